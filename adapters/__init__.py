@@ -1,0 +1,1 @@
+"""One module for each thing outside: files, servers, the plant. Imports `models` only."""

@@ -1,0 +1,39 @@
+"""A generator that draws its fuel from a bus: CHP, boiler, heat pump, chiller, transformer."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, model_validator
+
+from models.assets.generator import Generator
+from models.errors import KeyPath, SpecError
+from models.spec import Name, Positive
+
+_HIGHEST_YIELD = 15  # no heat pump does better, so a larger figure is a percentage
+
+
+def _check_yield(value: float) -> float:
+    if value > _HIGHEST_YIELD:
+        raise ValueError(f"an efficiency is kWh out per kWh in: for {value:g} % write {value / 100:g}")
+    return value
+
+
+Yield = Annotated[Positive, AfterValidator(_check_yield)]
+
+
+class Converter(Generator):
+    """Limits, prices and power refer to the output at `bus`. Efficiencies are per kWh of input."""
+
+    type: Literal["converter"]  # type: ignore[assignment]
+    input: Name
+    efficiency: Yield
+    byproducts: dict[Name, Yield] = {}
+
+    @model_validator(mode="after")
+    def _check_input(self) -> Self:
+        if self.input == self.bus or self.input in self.byproducts:
+            raise SpecError(("input",), f"the converter would feed its own input '{self.input}'. Name another bus")
+        return self
+
+    def connections(self) -> dict[KeyPath, str]:
+        byproducts: dict[KeyPath, str] = {("byproducts", bus): bus for bus in self.byproducts}
+        return {("bus",): self.bus, ("input",): self.input, **byproducts}

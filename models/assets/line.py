@@ -1,0 +1,30 @@
+"""A lossy connection between two buses of one carrier."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from models.assets.base import Asset
+from models.errors import KeyPath, SpecError
+from models.settings.resilience import OutageRisk
+from models.spec import Efficiency, Name, NonNegative
+
+
+class Line(Asset):
+    """Power and limit are at the sending end. Positive power flows from `from` to `to`."""
+
+    type: Literal["line"]
+    from_bus: Name = Field(alias="from")
+    to_bus: Name = Field(alias="to")
+    efficiency: Efficiency
+    max_kw: NonNegative
+    outage: OutageRisk | None = None
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        if self.from_bus == self.to_bus:
+            raise SpecError(("to",), f"the line starts and ends at '{self.to_bus}'. Name two different buses")
+        return self
+
+    def connections(self) -> dict[KeyPath, str]:
+        return {("from",): self.from_bus, ("to",): self.to_bus}

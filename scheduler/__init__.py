@@ -1,0 +1,1 @@
+"""What happens when: the controller, the daemon, the backtest and the command line."""
