@@ -38,7 +38,7 @@ class Weather:
         )
         fading = np.exp(-np.arange(0, _MEMORY * hours * HOUR, KNOT_SPACING) / (hours * HOUR))
         knots = np.convolve(shocks, fading / np.linalg.norm(fading))[: len(shocks)]
-        return np.interp(self.moments, days[0] * DAY + KNOT_SPACING * np.arange(len(knots)), knots)
+        return np.asarray(np.interp(self.moments, days[0] * DAY + KNOT_SPACING * np.arange(len(knots)), knots))
 
     def trend(self, label: str, hours: float) -> Floats:
         """Like `drift`, but smooth from hour to hour, as what a forecast can foresee is."""

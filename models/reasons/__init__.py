@@ -1,0 +1,81 @@
+"""Why each setpoint is what it is: a stable code, and a few sentences whose figures come from the plan."""
+
+from collections.abc import Iterable, Mapping
+
+from models.assets import Generator, Job, Load, Renewable, Storage
+from models.plan import Plan
+from models.reasons.codes import Code, Reason
+from models.reasons.demand import job_reason, load_reason
+from models.reasons.situation import Situation
+from models.reasons.storage import storage_reason, stored_energy_note
+from models.reasons.supply import generator_reason, renewable_reason
+from models.setpoints import Setpoint
+from models.site import Site
+from models.state import AssetState, Override
+from models.wording import kw
+
+__all__ = ["Code", "explain"]
+
+
+def explain(
+    site: Site,
+    plan: Plan,
+    states: Mapping[str, AssetState],
+    setpoints: Mapping[str, Setpoint],
+    *,
+    overrides: Iterable[Override] = (),
+    step: int = 0,
+) -> dict[str, Setpoint]:
+    """The setpoints for one step of the plan, with `reason` and `explanation` filled in.
+
+    `states` are those at the step's start. A setpoint that already has an explanation keeps it.
+    """
+    now = Situation(site, plan, states, step)
+    ends = {order.asset: order.end for order in overrides if order.start <= now.start < order.end}
+
+    def explained(name: str, setpoint: Setpoint) -> Setpoint:
+        if setpoint.explanation:
+            return setpoint
+        code, *sentences = _reason(now, name, setpoint, ends.get(name))
+        return setpoint.model_copy(update={"reason": code.value, "explanation": " ".join(filter(None, sentences))})
+
+    return {name: explained(name, setpoint) for name, setpoint in setpoints.items()}
+
+
+def _reason(now: Situation, name: str, setpoint: Setpoint, override_end: int | None) -> Reason:
+    asset = now.site.assets[name]
+    if setpoint.source == "fallback":
+        return Code.FALLBACK, f"In its safe mode, at {kw(setpoint.power_kw)}: no plan can be followed."
+    if not now.state(name).available:
+        return Code.UNAVAILABLE, "Out of service, so the plan does without it."
+    if setpoint.source == "override":
+        until = f" until {now.clock(override_end)}" if override_end else ""
+        note = stored_energy_note(now, name) if isinstance(asset, Storage) else ""
+        return Code.OVERRIDE, f"{_action(now, name, setpoint)} on an operator's order{until}.", note
+    match asset:
+        case Storage():
+            return storage_reason(now, name, asset, setpoint)
+        case Generator():
+            return generator_reason(now, name, asset, setpoint)
+        case Renewable():
+            return renewable_reason(now, name, asset, setpoint)
+        case Load():
+            return load_reason(now, name, asset, setpoint)
+        case Job():
+            return job_reason(now, name, asset, setpoint)
+    raise ValueError(f"'{name}' takes no setpoint")
+
+
+def _action(now: Situation, name: str, setpoint: Setpoint) -> str:
+    power_kw = setpoint.power_kw
+    match now.site.assets[name]:
+        case Storage() if power_kw:
+            return f"{'Charging' if power_kw < 0 else 'Discharging'} at {kw(abs(power_kw))}"
+        case Storage():
+            return "Idle"
+        case Renewable():
+            return f"Capped at {kw(power_kw)}"
+        case Load():
+            return f"Drawing {kw(power_kw)}, with a shift of {kw(setpoint.shift_kw or 0)},"
+        case _:
+            return f"Running at {kw(power_kw)}" if setpoint.running or power_kw else "Off"

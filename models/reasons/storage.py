@@ -1,0 +1,141 @@
+"""Why a store charges, discharges or waits."""
+
+from models.assets import Storage
+from models.reasons.codes import Code, Reason
+from models.reasons.situation import NOISE_KW, Situation, reaches
+from models.setpoints import GridBand, Setpoint
+from models.spec import DAY
+from models.timeline import wall_clock
+from models.wording import figure, kw
+
+_NOISE_PCT = 0.05
+
+
+def storage_reason(now: Situation, name: str, store: Storage, setpoint: Setpoint) -> Reason:
+    power_kw = setpoint.power_kw
+    if power_kw < -NOISE_KW:
+        code, *sentences = _charging(now, name, store, -power_kw)
+    elif power_kw > NOISE_KW:
+        code, *sentences = _discharging(now, name, store, power_kw)
+    else:
+        code, *sentences = _idle(now, name, store)
+    return code, *sentences, _limit(now, name, store, power_kw), stored_energy_note(now, name), _band(setpoint.band)
+
+
+def stored_energy_note(now: Situation, name: str) -> str:
+    if "energy_value" not in now.plan.assets[name]:
+        return ""
+    return f"Stored energy is worth {now.per_kwh(now.planned(name, 'energy_value'))}."
+
+
+def _charging(now: Situation, name: str, store: Storage, power_kw: float) -> Reason:
+    action = f"Charging at {kw(power_kw)}"
+    if now.state(name).soc_pct < store.soc_min_pct - _NOISE_PCT:
+        return Code.RECOVER_SOC, f"{action} to get from {_soc(now, name)} back to soc_min_pct, {store.soc_min_pct:g} %."
+    target = _target(now, name, store)
+    purpose = target or _next(now, name, store, "discharge")
+    purpose = f", {purpose}" if purpose else ", for use after the plan's end"
+    price = now.price(store.bus)
+    if price is not None and price < -1e-4 and now.net_import_kw(store.bus) > NOISE_KW:
+        return Code.CHARGE_NEGATIVE_PRICE, f"{action}{now.while_price(store.bus)}: taking it earns money."
+    if now.net_import_kw(store.bus) <= NOISE_KW and reaches(now.renewable_kw(store.bus), power_kw):
+        return Code.CHARGE_SURPLUS, f"{action} from the site's own surplus{purpose}."
+    return (
+        Code.CHARGE_FOR_TARGET if target else Code.CHARGE_FOR_LATER,
+        f"{action}{now.while_price(store.bus)}{purpose}.",
+    )
+
+
+def _discharging(now: Situation, name: str, store: Storage, power_kw: float) -> Reason:
+    action = f"Discharging at {kw(power_kw)}"
+    if now.state(name).soc_pct > store.soc_max_pct + _NOISE_PCT:
+        return Code.RECOVER_SOC, f"{action} to get from {_soc(now, name)} back to soc_max_pct, {store.soc_max_pct:g} %."
+    refill = _next(now, name, store, "charge")
+    worth, refill = now.while_price(store.bus, "is worth"), f", {refill}" if refill else ""
+    if now.grids(store.bus) and (obstacle := now.obstacle(store.bus)):
+        return Code.DISCHARGE_NEEDED, f"{action} because {obstacle}{refill}."
+    if peak := now.peak_held(store.bus):
+        return Code.DISCHARGE_FOR_PEAK, f"{action} {peak}."
+    if now.net_import_kw(store.bus) < -NOISE_KW:
+        return Code.DISCHARGE_TO_EXPORT, f"{action} for export{worth}{refill}."
+    return Code.DISCHARGE_TO_SUPPLY, f"{action} to supply the site{worth}{refill}."
+
+
+def _idle(now: Situation, name: str, store: Storage) -> Reason:
+    soc_pct = now.state(name).soc_pct
+    power_kw = now.plan.assets[name]["power_kw"]
+    move = now.next_run(abs(power_kw) > NOISE_KW)
+    charges_next = move is not None and power_kw[move.start] < 0
+    waiting = _next(now, name, store, "charge" if charges_next else "discharge")
+    level = f"{_soc(now, name)}{now.while_price(store.bus)}" + (f", waiting {waiting}." if waiting else ".")
+    if soc_pct <= store.soc_min_pct + _NOISE_PCT:
+        return Code.HOLD_EMPTY, f"Empty at {level}"
+    if soc_pct >= store.soc_max_pct - _NOISE_PCT:
+        return Code.HOLD_FULL, f"Full at {level}"
+    if move is None:
+        target = _target(now, name, store)
+        return (
+            Code.HOLD,
+            f"Idle at {level}",
+            f"It keeps its charge {target}." if target else "The plan does not use it.",
+        )
+    return Code.HOLD if charges_next else Code.HOLD_FOR_LATER, f"Idle at {level}"
+
+
+def _soc(now: Situation, name: str) -> str:
+    return f"{figure(round(now.state(name).soc_pct, 1))} %"
+
+
+def _next(now: Situation, name: str, store: Storage, verb: str) -> str:
+    """Such as 'to discharge from 17:00 at 0.41 EUR/kWh'. Empty if the plan has no such step."""
+    power_kw = now.plan.assets[name]["power_kw"]
+    run = now.next_run(power_kw > NOISE_KW if verb == "discharge" else power_kw < -NOISE_KW)
+    return f"to {verb} {now.when(run, store.bus, power_kw)}" if run else ""
+
+
+def _target(now: Situation, name: str, store: Storage) -> str:
+    """A clause that names `soc_final_pct`, if the store is no higher than that at a deadline before it discharges."""
+    if not store.soc_final_pct:
+        return ""
+    timeline, columns = now.plan.timeline, now.plan.assets[name]
+    discharge = now.next_run(columns["power_kw"] > NOISE_KW)
+    is_deadline = wall_clock(timeline.ends, timeline.zone) % DAY == 0
+    is_deadline[-1] = True
+    for step in range(now.step, discharge.start if discharge else len(timeline)):
+        if is_deadline[step] and columns["soc_pct"][step] <= store.soc_final_pct + _NOISE_PCT:
+            return f"for soc_final_pct, {store.soc_final_pct:g} % at {now.clock(timeline.ends[step])}"
+    return ""
+
+
+def _limit(now: Situation, name: str, store: Storage, power_kw: float) -> str:
+    soc_after_pct = now.planned(name, "soc_pct")
+    if power_kw < -NOISE_KW:
+        if reaches(-power_kw, store.max_charge_kw):
+            return "The limit is max_charge_kw."
+        if soc_after_pct >= store.soc_max_pct - _NOISE_PCT:
+            return f"The limit is soc_max_pct, {store.soc_max_pct:g} %."
+        if now.grids(store.bus) and (obstacle := now.obstacle(store.bus)):
+            return f"It cannot charge faster, as {obstacle}."
+        if peak := now.peak_held(store.bus):
+            return f"It charges no faster, {peak}."
+    elif power_kw > NOISE_KW:
+        if reaches(power_kw, store.max_discharge_kw):
+            return "The limit is max_discharge_kw."
+        if soc_after_pct <= store.soc_min_pct + _NOISE_PCT:
+            return f"The limit is soc_min_pct, {store.soc_min_pct:g} %."
+        if now.grids(store.bus) and (obstacle := now.obstacle(store.bus, exporting=True)):
+            return f"No more can be used, as {obstacle}."
+    return ""
+
+
+def _band(band: GridBand | None) -> str:
+    low, high = (band.min_kw, band.max_kw) if band else (None, None)
+    if low is not None and high is not None:
+        span = f"at {kw(low)}" if kw(low) == kw(high) else f"between {kw(low)} and {kw(high)}"
+    elif low is not None:
+        span = f"at or above {kw(low)}"
+    elif high is not None:
+        span = f"at or below {kw(high)}"
+    else:
+        return ""
+    return f"It adjusts to keep the meter {span}."

@@ -1,0 +1,122 @@
+"""Why a generator or converter runs or stands, and why a renewable is curtailed."""
+
+from models.assets import Converter, Generator, Renewable
+from models.reasons.codes import Code, Reason
+from models.reasons.situation import NOISE_KW, Situation, reaches
+from models.setpoints import Setpoint
+from models.wording import figure, kw, kwh
+
+_NOISE_PRICE = 1e-4
+
+
+def generator_reason(now: Situation, name: str, unit: Generator, setpoint: Setpoint) -> Reason:
+    if setpoint.running:
+        return *_running(now, name, unit, setpoint.power_kw), _limit(now, name, unit, setpoint.power_kw)
+    start = now.next_run(now.plan.assets[name]["running"] > 0.5)
+    next_start = f"It is to start at {now.clock(now.plan.timeline.edges[start.start])}." if start else ""
+    return *_standing(now, name, unit), next_start
+
+
+def _running(now: Situation, name: str, unit: Generator, power_kw: float) -> Reason:
+    action, cost, price = f"Running at {kw(power_kw)}", _cost(now, unit), now.price(unit.bus)
+    figures = f"{_at_cost(now, unit, cost)}{now.while_price(unit.bus, 'is worth')}"
+    is_at_minimum = reaches(unit.min_kw, power_kw)
+    is_dearer = cost is not None and price is not None and cost > price + _NOISE_PRICE
+    state = now.state(name)
+    free_at = state.switched_at + unit.min_up if state.running and state.switched_at is not None else 0
+    if free_at > now.start and is_at_minimum and (is_dearer or price is None):
+        return Code.RUN_MIN_UP, f"{action}{figures}: min_up keeps it on until {now.clock(free_at)}."
+    if (obstacle := now.obstacle(unit.bus)) and power_kw > NOISE_KW:
+        return Code.RUN_NEEDED, f"{action}{_at_cost(now, unit, cost)}, to meet demand: {obstacle}."
+    if peak := now.peak_held(unit.bus):
+        return Code.RUN_FOR_PEAK, f"{action}{_at_cost(now, unit, cost)}, {peak}."
+    if is_dearer or cost is None or price is None:
+        stop = now.next_run(now.plan.assets[name]["running"] < 0.5)
+        until = now.clock(now.plan.timeline.edges[stop.start]) if stop else "the plan's end"
+        return Code.RUN_COMMITTED, f"{action}{figures}.", f"It is committed until {until}{_switching(now, unit)}."
+    return Code.RUN_CHEAPER, f"{action}{figures}."
+
+
+def _standing(now: Situation, name: str, unit: Generator) -> Reason:
+    state, cost, price = now.state(name), _cost(now, unit), now.price(unit.bus)
+    free_at = state.switched_at + unit.min_down if not state.running and state.switched_at is not None else 0
+    figures = f"it would run{_at_cost(now, unit, cost)}{now.while_price(unit.bus, 'is worth')}"
+    if cost is not None and price is not None and cost >= price - _NOISE_PRICE:
+        return Code.OFF_DEARER, f"Off: {figures}."
+    if free_at > now.start:
+        return Code.OFF_MIN_DOWN, f"Off: min_down keeps it so until {now.clock(free_at)}."
+    if _allowance_is_spent(now, name, unit):
+        return Code.OFF_DAILY_ENERGY, f"Off: {_allowance(now, name, unit)}."
+    comparison = "" if cost is None or price is None else f"Now {figures}."
+    return Code.OFF_NOT_COMMITTED, f"Off: the commitment does without it{_switching(now, unit)}.", comparison
+
+
+def _cost(now: Situation, unit: Generator) -> float | None:
+    """Of one more kWh of output. None if that depends on a price that is not known."""
+    cost = now.value(unit.fuel_price) + now.site.control.co2_price * now.value(unit.co2_kg_per_kwh)
+    if isinstance(unit, Converter):
+        for bus, share in ((unit.input, -1.0), *unit.byproducts.items()):
+            if (price := now.price(bus)) is None:
+                return None
+            cost -= share * price / unit.efficiency
+    return cost
+
+
+def _at_cost(now: Situation, unit: Generator, cost: float | None) -> str:
+    if cost is None:
+        return ""
+    byproducts = unit.byproducts if isinstance(unit, Converter) else {}
+    carriers = " and ".join(dict.fromkeys(now.site.buses[bus].carrier for bus in byproducts))
+    return f" for {now.per_kwh(cost)}" + (f" net of its {carriers}" if carriers else "")
+
+
+def _switching(now: Situation, unit: Generator) -> str:
+    currency, cycle_cost = now.site.currency, unit.start_cost + unit.stop_cost
+    costs = [f"a start and a stop cost {figure(cycle_cost)} {currency}"] if cycle_cost else []
+    if unit.running_cost_per_h:
+        costs.append(f"an hour's running costs {figure(unit.running_cost_per_h)} {currency}")
+    return f" ({'; '.join(costs)})" if costs else ""
+
+
+def _allowance_is_spent(now: Situation, name: str, unit: Generator) -> bool:
+    """Whether what is used and planned today leaves too little of `daily_energy_kwh` for more in this step."""
+    if unit.daily_energy_kwh is None:
+        return False
+    timeline, power_kw = now.plan.timeline, now.plan.assets[name]["power_kw"]
+    rest_of_day = (timeline.days == timeline.days[now.step]) & (timeline.starts >= now.start)
+    total_kwh = now.state(name).energy_today_kwh + float((power_kw * timeline.hours)[rest_of_day].sum())
+    smallest_kwh = max(0, unit.min_kw - now.planned(name)) * float(timeline.hours[now.step])
+    return reaches(total_kwh, unit.daily_energy_kwh) or total_kwh + smallest_kwh > unit.daily_energy_kwh
+
+
+def _allowance(now: Situation, name: str, unit: Generator) -> str:
+    used_kwh = now.state(name).energy_today_kwh
+    return f"daily_energy_kwh is {kwh(unit.daily_energy_kwh or 0)}, used ({kwh(used_kwh)}) or planned for other hours"
+
+
+def _limit(now: Situation, name: str, unit: Generator, power_kw: float) -> str:
+    state = now.state(name)
+    if reaches(power_kw, unit.max_kw):
+        return "The limit is max_kw."
+    if unit.min_kw and reaches(unit.min_kw, power_kw):
+        return "The limit is min_kw."
+    if not state.running and unit.start_kw is not None and reaches(power_kw, unit.start_kw):
+        return "The limit is start_kw."
+    hours = float(now.plan.timeline.hours[now.step])
+    if unit.ramp_kw_per_h and reaches(abs(power_kw - state.power_kw), unit.ramp_kw_per_h * hours):
+        return "The limit is ramp_kw_per_h."
+    return f"The limit: {_allowance(now, name, unit)}." if _allowance_is_spent(now, name, unit) else ""
+
+
+def renewable_reason(now: Situation, name: str, plant: Renewable, setpoint: Setpoint) -> Reason:
+    available_kw = now.planned(name, "available_kw")
+    if available_kw <= NOISE_KW:
+        return Code.NO_OUTPUT, "No output is expected."
+    if not plant.curtailable or reaches(setpoint.power_kw, available_kw):
+        return Code.FULL_OUTPUT, f"Giving all it can, about {kw(available_kw)}."
+    action = f"Capped at {kw(setpoint.power_kw)} of about {kw(available_kw)}"
+    price = now.price(plant.bus)
+    if price is not None and price < -_NOISE_PRICE:
+        return Code.CURTAIL_NEGATIVE_PRICE, f"{action}{now.while_price(plant.bus, 'is worth')}: more would cost money."
+    obstacle = now.obstacle(plant.bus, exporting=True)
+    return Code.CURTAIL_SURPLUS, f"{action}: the plan has no use for more{f', and {obstacle}' if obstacle else ''}."
