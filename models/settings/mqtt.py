@@ -4,22 +4,19 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from models.errors import SpecError
-from models.spec import Duration, Spec, format_duration
+from models.settings.secrets import Login
+from models.spec import Duration, format_duration
 
 
-class MqttSettings(Spec):
+class MqttSettings(Login):
     host: Annotated[str, Field(min_length=1, max_length=253)] = "127.0.0.1"
     port: Annotated[int, Field(ge=1, le=65535)] | None = None
     """Absent: 1883, or 8883 with TLS."""
     protocol: Literal["5", "3.1.1"] = "5"
     """Only MQTT 5 tells a client that the broker refused its message."""
-    username: str | None = None
-    password: SecretStr | None = None
-    password_file: Path | None = None
-    """A file that holds the password."""
     tls: bool = False
     """Encrypt, and verify the broker against the system's authorities. Any of the three files implies it."""
     ca_file: Path | None = None
@@ -27,6 +24,7 @@ class MqttSettings(Spec):
     cert_file: Path | None = None
     """Our own certificate, where the broker asks for one."""
     key_file: Path | None = None
+    """Its private key, where that is not in the same file."""
     prefix: str = "gridhelm"
     """Topics are under `<prefix>/<site name>/`."""
     repeat: Annotated[Duration, Field(ge=1)] = 10
@@ -60,8 +58,6 @@ class MqttSettings(Spec):
         if self.valid_for <= self.repeat:
             wanted = format_duration(3 * self.repeat)
             raise SpecError(("valid_for",), f"a setpoint would expire before it is repeated. Write {wanted} or more")
-        if (self.password or self.password_file) and not self.username:
-            raise SpecError(("username",), "a password needs a 'username'")
         if self.key_file and not self.cert_file:
             raise SpecError(("key_file",), "a key needs its 'cert_file'")
         return self
