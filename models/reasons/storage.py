@@ -14,12 +14,12 @@ _NOISE_PCT = 0.05
 def storage_reason(now: Situation, name: str, store: Storage, setpoint: Setpoint) -> Reason:
     power_kw = setpoint.power_kw
     if power_kw < -NOISE_KW:
-        code, *sentences = _charging(now, name, store, -power_kw)
+        reason = _charging(now, name, store, -power_kw)
     elif power_kw > NOISE_KW:
-        code, *sentences = _discharging(now, name, store, power_kw)
+        reason = _discharging(now, name, store, power_kw)
     else:
-        code, *sentences = _idle(now, name, store)
-    return code, *sentences, _limit(now, name, store, power_kw), stored_energy_note(now, name), _band(setpoint.band)
+        reason = _idle(now, name, store)
+    return *reason, _limit(now, name, store, power_kw), stored_energy_note(now, name), _band(setpoint.band)
 
 
 def stored_energy_note(now: Situation, name: str) -> str:

@@ -1,0 +1,150 @@
+"""The report on a plan, a backtest or the demo."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from adapters.reports import summary
+from adapters.reports.dispatch import Episode, balance_chart, fan_chart, price_chart, soc_chart
+from adapters.reports.output import check_destination
+from adapters.reports.page import Bars, Block, Group, Section, write_page
+from adapters.reports.time_chart import TimeAxis
+from models.arrays import Floats
+from models.assets import Storage
+from models.plan import Plan
+from models.samples import Samples
+from models.scenarios import Scenarios
+from models.site import Site
+from models.spec import DAY, format_duration
+from models.timeline import Timeline
+
+_MOST_WIDE_BUSES = 6
+_MOST_BUSES = 100
+_MOST_FANS = 12
+_DETAIL_STEPS = 288
+
+
+def write_report(
+    path: Path,
+    site: Site,
+    plan: Plan,
+    *,
+    title: str,
+    scenarios: Scenarios | Mapping[str, Floats] | None = None,
+    scenario_timeline: Timeline | None = None,
+    comparison: Mapping[str, float] | None = None,
+    episodes: Sequence[Episode] = (),
+    more: Sequence[Section] = (),
+) -> None:
+    """Writes one page that needs no other file and no network.
+
+    `scenarios` are on the plan's steps, or else on `scenario_timeline`, and are then drawn against the plan's series
+    as the outcome. `comparison` holds bills by policy; a saving is counted from `idle` or `doing nothing`.
+    """
+    check_destination(path, site)
+    axis = TimeAxis(plan.timeline)
+    signs = "Supply is above the line, and use is below it."
+    means = f" Charts show {format_duration(axis.bin_length)} means, and bands the range." if axis.bin_length else ""
+    rows = scenarios.values if isinstance(scenarios, Scenarios) else scenarios or {}
+    sections = [
+        Section("Violations", [summary.violations_table(site, plan)] if plan.violations else [], tone="bad"),
+        Section("Dispatch", _overview(site, plan, axis, episodes), signs + means),
+        *_detail(site, plan, axis),
+        Section("Bill", _bills(site, plan, comparison or {})),
+        *more,
+        _buses(site, plan, axis),
+        _fans(site, plan, rows, scenario_timeline),
+        Section(
+            "Assets", [summary.assets_table(site, plan)], "A line gives in its own direction, and takes against it."
+        ),
+    ]
+    write_page(path, title, _subtitle(site, plan), summary.tiles(site, plan, comparison or {}), sections)
+
+
+def _local(site: Site, moment: int) -> str:
+    return f"{datetime.fromtimestamp(moment, site.zone):%a %d %b %Y, %H:%M}"
+
+
+def _subtitle(site: Site, plan: Plan) -> str:
+    timeline = plan.timeline
+    lengths = np.diff(timeline.edges)
+    step = " to ".join(dict.fromkeys(format_duration(int(length)) for length in (lengths.min(), lengths.max())))
+    span = f"{_local(site, timeline.start)} to {_local(site, timeline.end)} ({site.timezone})"
+    return f"{span} · {len(timeline):,} step{'s' * (len(timeline) > 1)} of {step} · {plan.status}"
+
+
+def _carriers(site: Site) -> dict[str, list[str]]:
+    """Each carrier's buses, the main one first."""
+    buses: dict[str, list[str]] = {summary.main_carrier(site): []}
+    for name, bus in site.buses.items():
+        buses.setdefault(bus.carrier, []).append(name)
+    return buses
+
+
+def _overview(site: Site, plan: Plan, axis: TimeAxis, episodes: Sequence[Episode] = ()) -> list[Block]:
+    blocks: list[Block | None] = []
+    for carrier, buses in _carriers(site).items():
+        title = carrier if len(buses) == 1 else f"{carrier}, all {len(buses)} buses"
+        blocks.append(balance_chart(site, plan, axis, buses, title, height=180 if blocks else 280, episodes=episodes))
+    blocks.append(price_chart(site, plan, axis))
+    if stores := site.of_type(Storage):
+        blocks.append(soc_chart(plan, axis, stores))
+    return [block for block in blocks if block]
+
+
+def _detail(site: Site, plan: Plan, axis: TimeAxis) -> list[Section]:
+    """Means hide what a controller does, so a long span also gets its hardest days step by step."""
+    if not axis.bin_length:
+        return []
+    timeline, import_kw = plan.timeline, summary.import_kw(site, plan)
+    if plan.violations:
+        moment, what = min(violation.start for violation in plan.violations), "the first violation"
+    elif import_kw.any():
+        moment, what = int(timeline.starts[import_kw.argmax()]), "the highest import"
+    else:
+        moment, what = timeline.start, "the start"
+    count = min(_DETAIL_STEPS, max(2, round(3 * DAY * len(timeline) / (timeline.end - timeline.start))))
+    first = int(np.clip(timeline.index(moment) - count // 2, 0, len(timeline) - count))
+    blocks = _overview(site, plan, TimeAxis(timeline, slice(first, first + count)))
+    return [Section("In detail", blocks, f"Every step around {what}: {_local(site, moment)}.")]
+
+
+def _bills(site: Site, plan: Plan, comparison: Mapping[str, float]) -> list[Block]:
+    parts = {kind.capitalize(): amount for kind, amount in plan.bill.items() if abs(amount) >= 0.005}
+    blocks: list[Block] = [Bars("By kind", site.currency, parts, total=plan.cost)]
+    if comparison:
+        own = next((name for name, cost in comparison.items() if cost == plan.cost), "this schedule")
+        bills = dict(sorted({**comparison, own: plan.cost}.items(), key=lambda entry: -entry[1]))
+        blocks.append(Bars("Compared", site.currency, bills, marked=own))
+    return blocks
+
+
+def _buses(site: Site, plan: Plan, axis: TimeAxis) -> Section:
+    """The buses that the overview shows only as part of a sum."""
+    buses = [bus for buses in _carriers(site).values() if len(buses) > 1 for bus in buses]
+    is_half = len(buses) > _MOST_WIDE_BUSES
+    groups = []
+    for bus in buses[:_MOST_BUSES]:
+        charts = [balance_chart(site, plan, axis, [bus], bus, height=150 if is_half else 190, is_half=is_half)]
+        if stores := {name: store for name, store in site.of_type(Storage).items() if store.bus == bus}:
+            charts.append(soc_chart(plan, axis, stores, height=80, is_half=is_half))
+        groups.append(Group(charts, is_half))
+    note = f"The first {_MOST_BUSES} of {len(buses)}: --csv has them all." if len(buses) > _MOST_BUSES else ""
+    return Section("Buses", groups, note)
+
+
+def _fans(site: Site, plan: Plan, scenarios: Mapping[str, Floats], timeline: Timeline | None) -> Section:
+    uncertain = {name: rows for name, rows in scenarios.items() if np.ptp(rows, axis=0).max() > 1e-9}
+    axis = TimeAxis(plan.timeline if timeline is None else timeline)
+    fans = []
+    for name, rows in list(uncertain.items())[:_MOST_FANS]:
+        outcome = None
+        if timeline is not None and name in plan.series:
+            outcome = Samples.on(plan.timeline.edges, plan.series[name]).mean_over(timeline.edges)
+        fans.append(fan_chart(site, name, axis, rows, outcome))
+    note = f"What might come, as seen on {_local(site, axis.timeline.start)}."
+    if len(uncertain) > _MOST_FANS:
+        note += f" These are the first {_MOST_FANS} of {len(uncertain)} uncertain series."
+    return Section("Scenarios", fans, note)
