@@ -1,26 +1,27 @@
 """A site's futures: many joint paths of its series, reduced to a few scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints
 from models.samples import SeriesData
-from models.scenarios import PROBE_QUANTILES, Scenarios
+from models.scenarios import Scenarios
 from models.site import Site
-from models.spec import HOUR
 from models.timeline import Timeline
-from models.uncertainty.baseline import MEMORY_DAYS
-from models.uncertainty.distributions import PATHS, correlated_scores
+from models.uncertainty.distributions import from_scores
+from models.uncertainty.ensemble import Ensemble, build_ensemble
+from models.uncertainty.monte_carlo import MonteCarlo
 from models.uncertainty.outlook import Outlook, SeriesForecaster
-from models.uncertainty.reduction import reduce_paths
+from models.uncertainty.reduction import Reduction, reduce_paths
 from models.uncertainty.roles import roles_of
 
 Method = Literal["learned", "paper"]
 
 CENTRAL_PROBABILITY = 0.02
 _BLOCK_HOURS = np.array([2, 5, 9, 14, 24, 48])
+"""Paths are told apart by the energy that they need up to these leads, for that is what a store must answer."""
 
 
 class Forecaster:
@@ -28,13 +29,15 @@ class Forecaster:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._series = {name: SeriesForecaster(site, role) for name, role in roles_of(site).items()}
+        roles = roles_of(site)
+        self._series = {name: SeriesForecaster(site, role) for name, role in roles.items()}
+        self._monte_carlo = MonteCarlo(roles, site.control.seed)
 
     def central(
         self, series: Mapping[str, SeriesData], timeline: Timeline, now: float, method: Method = "learned"
     ) -> Scenarios:
-        outlooks = self._outlooks(series, timeline, now, method)
-        return self._result(outlooks, {o.role.name: o.central[None] for o in outlooks}, np.ones(1), {})
+        """The expected value of each series, as one scenario."""
+        return self._collect(self._outlooks(series, timeline, now, method), {}, np.empty(0), {})
 
     def scenarios(
         self,
@@ -44,46 +47,27 @@ class Forecaster:
         count: int | None = None,
         method: Method = "learned",
     ) -> Scenarios:
-        """`count` rows, the central one included. None: the Davies-Bouldin index chooses."""
-        outlooks = self._outlooks(series, timeline, now, method)
-        days = max((o.days_of_errors for o in outlooks), default=0)
-        if days:
-            shifts = np.arange(-2, 3) if days < 35 else np.arange(-1, 2)
-            days_back = np.repeat(np.arange(1, days + 1), len(shifts))
-            weights = 0.5 ** (days_back / MEMORY_DAYS)
+        """Exactly `count` rows, the central one included. With None the Davies-Bouldin index chooses.
+
+        "paper" takes given forecasts as they are and always draws from the paper's distributions.
+        """
+        ensemble = self.ensemble(series, timeline, now, method)
+        reduction = None if count == 1 else self._reduce(ensemble, count and count - 1)
+        if reduction is None:
+            members, shares = _filled(np.zeros(1, np.int64), np.ones(1), (count or 1) - 1)
         else:
-            weights = np.ones(PATHS // 10)
-        weights /= weights.sum()
-        paths = {}
-        for index, o in enumerate(outlooks):
-            if o.days_of_errors:
-                errors = o.replay(days_back, np.tile(shifts * HOUR, days))
-                path = o.central + errors - weights @ errors
-            else:
-                rng = np.random.default_rng([self._site.control.seed, index])
-                path = o.central + o.std * correlated_scores(np.cumsum(timeline.hours), len(weights), rng)
-            paths[o.role.name] = np.clip(path, o.floor, o.ceiling)
-        net = sum(o.role.net_load_kw(paths[o.role.name], timeline) for o in outlooks) + np.zeros(
-            (len(weights), len(timeline))
-        )
-        order = np.argsort(net[:, 0])
-        probes = order[np.searchsorted(np.cumsum(weights[order]), PROBE_QUANTILES).clip(max=len(order) - 1)]
-        first = {
-            o.role.name: paths[o.role.name][probes, 0] if o.role.carrier else np.full(4, o.central[0]) for o in outlooks
+            members, shares = _filled(reduction.members, reduction.probabilities, count and count - 1)
+        rows = {
+            outlook.role.name: self._represent(outlook, ensemble, members, shares)
+            for outlook in (ensemble.outlooks if len(members) else ())
         }
-        if count == 1:
-            return self._result(outlooks, {o.role.name: o.central[None] for o in outlooks}, np.ones(1), first)
-        ends = np.searchsorted(np.cumsum(timeline.hours), _BLOCK_HOURS).clip(max=len(timeline) - 1)
-        reduction = reduce_paths(np.cumsum(net * timeline.hours, axis=1)[:, ends], count and count - 1, weights=weights)
-        copies = np.arange(count - 1 if count else len(reduction.members)) % len(reduction.members)
-        members, shares = reduction.members[copies], (reduction.probabilities / np.bincount(copies))[copies]
-        values = {}
-        for o in outlooks:
-            chosen = paths[o.role.name][members]
-            values[o.role.name] = np.vstack(
-                [o.central, np.clip(chosen - shares @ chosen + o.central, o.floor, o.ceiling)]
-            )
-        return self._result(outlooks, values, np.append(CENTRAL_PROBABILITY, (1 - CENTRAL_PROBABILITY) * shares), first)
+        return self._collect(ensemble.outlooks, rows, shares, ensemble.first_step())
+
+    def ensemble(
+        self, series: Mapping[str, SeriesData], timeline: Timeline, now: float, method: Method = "learned"
+    ) -> Ensemble:
+        """The paths before they are reduced."""
+        return build_ensemble(self._outlooks(series, timeline, now, method), timeline, self._monte_carlo)
 
     def _outlooks(
         self, series: Mapping[str, SeriesData], timeline: Timeline, now: float, method: Method
@@ -93,16 +77,56 @@ class Forecaster:
             for name, forecaster in self._series.items()
         ]
 
-    def _result(
-        self, outlooks: list[Outlook], values: dict[str, Floats], probabilities: Floats, first: dict[str, Floats]
+    def _reduce(self, ensemble: Ensemble, count: int | None) -> Reduction | None:
+        """Cluster by net load, or by the other series where that is certain. None: nothing is uncertain."""
+        timeline = ensemble.timeline
+        uncertain = [outlook for outlook in ensemble.outlooks if outlook.uncertain]
+        drivers = [outlook for outlook in uncertain if outlook.role.carrier]
+        if not uncertain:
+            return None
+        if not ensemble.replayed:
+            effects = {outlook.role.name: outlook.effect_kw(timeline) for outlook in drivers}
+            if not any(effects.values()):
+                effects = {outlook.role.name: 1.0 for outlook in uncertain}
+            return self._monte_carlo.reduction(effects, count)
+        powers = ensemble.net_loads_kw.values() if drivers else [ensemble.paths[o.role.name] for o in uncertain]
+        elapsed = np.cumsum(timeline.hours)
+        blocks = (elapsed[:, None] - timeline.hours[:, None] < _BLOCK_HOURS) * timeline.hours[:, None]
+        blocks /= blocks.sum(axis=0) ** 0.5
+        return reduce_paths(np.hstack([power @ blocks for power in powers]), count, weights=ensemble.weights)
+
+    def _represent(self, outlook: Outlook, ensemble: Ensemble, members: Ints, shares: Floats) -> Floats:
+        """The chosen paths, moved so that their mean is the central forecast: a few members alone would miss it."""
+        name = outlook.role.name
+        if not outlook.uncertain:
+            return np.tile(outlook.central, (len(members), 1))
+        if name in ensemble.replayed:
+            rows = ensemble.paths[name][members]
+        else:
+            scores = self._monte_carlo.scores(name, members, ensemble.timeline)
+            rows = from_scores(scores, outlook.central, outlook.std, outlook.distribution)
+        rows = rows - shares @ rows
+        if 0:
+            rows = rows * 0
+        return outlook.bounded(rows + outlook.central)
+
+    def _collect(
+        self, outlooks: Sequence[Outlook], rows: Mapping[str, Floats], shares: Floats, first_step: Mapping[str, Floats]
     ) -> Scenarios:
-        signs = {o.role.name: o.role.sign for o in outlooks}
-        return Scenarios(
-            values={name: signs[name] * rows for name, rows in values.items()},
-            probabilities=probabilities,
-            issued={o.role.name: o.role.sign * o.issued for o in outlooks},
-            first_step={name: signs[name] * rows for name, rows in first.items()},
-            estimated=tuple(
-                o.role.name for o in outlooks if self._site.series[o.role.name].forecast and not o.covered[0]
-            ),
-        )
+        values, issued, probes, estimated = {}, {}, {}, []
+        for outlook in outlooks:
+            name, sign = outlook.role.name, outlook.role.sign
+            values[name] = sign * np.vstack([outlook.central, rows[name]] if rows else [outlook.central])
+            issued[name] = sign * outlook.issued
+            if first_step:
+                probes[name] = sign * first_step[name]
+            if self._site.series[name].forecast and not outlook.covered[0]:
+                estimated.append(name)
+        others = (1 - CENTRAL_PROBABILITY) * shares
+        return Scenarios(values, np.append(1 - others.sum(), others), issued, probes, tuple(estimated))
+
+
+def _filled(members: Ints, probabilities: Floats, count: int | None) -> tuple[Ints, Floats]:
+    """Repeat members where there are too few, so that the caller's model keeps its size."""
+    copies = np.arange(len(members) if count is None else count) % len(members)
+    return members[copies], probabilities[copies] / np.bincount(copies)[copies]

@@ -11,11 +11,13 @@ from models.site import Site
 from models.spec import DAY, HOUR, MINUTE
 from models.timeline import Timeline, local_date, midnight
 from models.uncertainty.distributions import Distribution
-from models.uncertainty.predictor import ENOUGH_DAYS, Prediction, Predictor
+from models.uncertainty.predictor import Prediction, Predictor
 from models.uncertainty.roles import Kind, Role
 
 HISTORY_DAYS = 54
 """Before the last midnight: what a window of 56 days holds at any time of any day."""
+ENOUGH_DAYS = 5
+"""Whole days of errors from which scenarios can be drawn."""
 _PAPER = {
     Kind.DEMAND: (Distribution.NORMAL, 0.1),
     Kind.SUPPLY: (Distribution.BETA, 0.25),
@@ -55,6 +57,23 @@ class Outlook:
         if not ages or min(map(len, ages)) < ENOUGH_DAYS or (self.std > 0)[np.equal(served, 0)].any():
             return 0
         return int(max(days[-1] for days in ages))
+
+    @property
+    def uncertain(self) -> bool:
+        return bool(self.std.any())
+
+    @property
+    def wind(self) -> Prediction | None:
+        """The prediction for its first steps, if it is of wind."""
+        return next((prediction for _, prediction in self.predictions if prediction.model.windy), None)
+
+    def bounded(self, paths: Floats) -> Floats:
+        return np.minimum(np.maximum(paths, self.floor), self.ceiling)
+
+    def effect_kw(self, timeline: Timeline) -> float:
+        """The mean change in net load between a deviation below the forecast and one above, halved."""
+        low, high = self.role.net_load_kw(self.central + np.outer([-1, 1], self.std), timeline)
+        return float(np.average(high - low, weights=timeline.hours)) / 2
 
     def replay(self, days_back: Ints, shifts: Ints) -> Floats:
         errors = np.zeros((len(days_back), len(self.central)))
