@@ -19,7 +19,7 @@ COLOURS = (BLUE, "#d9772b", GREEN, PURPLE, TEAL, "#c2558b", AMBER, MUTED)
 
 # A point is a CSS pixel where the page has its full width.
 _FULL_WIDTH, _HALF_WIDTH = 1098, 533
-_LEFT, _RIGHT, _TOP, _BOTTOM, _AXIS_TITLE = 54, 18, 8, 22, 20
+_LEFT, _RIGHT, _TOP, _BOTTOM, _AXIS_TITLE = 58, 26, 8, 22, 20
 _POINTS_PER_INCH = 72
 _TEXT_SIZE = 11.5
 

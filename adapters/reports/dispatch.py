@@ -19,10 +19,11 @@ from models.values import evaluate
 # From the axis outwards, in the order of stacking.
 _KINDS = {
     "load": ("loads", "#b4bfcc"),
+    "shed": ("shed", charts.RED),
     "job": ("jobs", "#c2558b"),
     "renewable": ("renewables", "#f2c14b"),
-    "grid": ("grid", "#5b93cf"),
-    "line": ("lines", "#86b3e0"),
+    "grid": ("grid", "#4a84c4"),
+    "line": ("lines", "#7cbfd9"),
     "converter": ("converters", "#e08a4c"),
     "generator": ("generators", "#a9603f"),
     "storage": ("storage", "#3fae83"),
@@ -84,6 +85,8 @@ def _flow_traces(site: Site, plan: Plan, buses: Collection[str]) -> list[Trace]:
     for name, asset in site.assets.items():
         injections = _injections_kw(site, name, plan.assets[name]["power_kw"])
         flows.append((asset.type, name, sum((kw for bus, kw in injections.items() if bus in buses), zero)))
+    loads = (name for name, load in site.of_type(Load).items() if load.bus in buses)
+    flows.append(("shed", "shed", -sum((plan.assets[name].get("shed_kw", zero) for name in loads), zero)))
     flows.append(("spill", "spilled", -sum((plan.buses.get(bus, {}).get("spilled_kw", zero) for bus in buses), zero)))
     flows = [flow for flow in flows if np.abs(flow[2]).max() > _NOISE_KW]
 
@@ -96,9 +99,7 @@ def _flow_traces(site: Site, plan: Plan, buses: Collection[str]) -> list[Trace]:
         elif len(members) > 1 and len(flows) > _MOST_NAMED_FLOWS:
             members = [(plural, sum((kw for _, kw in members), zero))]
         traces += [Trace(name, charts.shade(colour, rank), kw) for rank, (name, kw) in enumerate(members)]
-    loads = (name for name, load in site.of_type(Load).items() if load.bus in buses)
-    shed_kw = sum((plan.assets[name].get("shed_kw", zero) for name in loads), zero)
-    return [*traces, Trace("shed", charts.RED, -shed_kw)] if shed_kw.max() > _NOISE_KW else traces
+    return traces
 
 
 def _injections_kw(site: Site, name: str, power_kw: Floats) -> dict[str, Floats]:

@@ -72,7 +72,7 @@ def _subtitle(site: Site, plan: Plan) -> str:
     lengths = np.diff(timeline.edges)
     step = " to ".join(dict.fromkeys(format_duration(int(length)) for length in (lengths.min(), lengths.max())))
     span = f"{_local(site, timeline.start)} to {_local(site, timeline.end)} ({site.timezone})"
-    return f"{span} · {len(timeline):,} step{'s' * (len(timeline) > 1)} of {step} · {plan.status}"
+    return f"{site.name} · {span} · {len(timeline):,} step{'s' * (len(timeline) > 1)} of {step} · {plan.status}"
 
 
 def _carriers(site: Site) -> dict[str, list[str]]:

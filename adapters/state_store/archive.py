@@ -25,7 +25,9 @@ from models.state import AssetState, OutageNotice, Override, Record
 
 MIGRATIONS = (
     """
-    CREATE TABLE cycles (id INTEGER PRIMARY KEY AUTOINCREMENT, moment INTEGER NOT NULL, inputs BLOB NOT NULL, result BLOB);
+    CREATE TABLE cycles (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, moment INTEGER NOT NULL, inputs BLOB NOT NULL, result BLOB
+    );
     CREATE INDEX cycles_by_moment ON cycles (moment);
     CREATE TABLE pieces (digest TEXT PRIMARY KEY, dropped_by INTEGER, body BLOB NOT NULL);
     CREATE INDEX pieces_by_use ON pieces (dropped_by)

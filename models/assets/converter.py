@@ -1,12 +1,16 @@
 """A generator that draws its fuel from a bus: CHP, boiler, heat pump, chiller, transformer."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
 from models.assets.generator import Generator
 from models.errors import KeyPath, SpecError
 from models.spec import Name, Positive
+
+if TYPE_CHECKING:
+    from models.formulation.block import Block
+    from models.problem import Problem
 
 _HIGHEST_YIELD = 15  # no heat pump does better, so a larger figure is a percentage
 
@@ -37,3 +41,13 @@ class Converter(Generator):
     def connections(self) -> dict[KeyPath, str]:
         byproducts: dict[KeyPath, str] = {("byproducts", bus): bus for bus in self.byproducts}
         return {("bus",): self.bus, ("input",): self.input, **byproducts}
+
+    def most_flow_kw(self, problem: "Problem") -> float:
+        return self.max_kw * max(1, self.efficiency, *self.byproducts.values()) / self.efficiency
+
+    def formulate(self, block: "Block") -> None:
+        super().formulate(block)
+        taken = block.outputs["power_kw"] * (1 / self.efficiency)
+        block.inject(self.input, -taken)
+        for bus, efficiency in self.byproducts.items():
+            block.inject(bus, efficiency * taken)

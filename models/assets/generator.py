@@ -1,13 +1,22 @@
 """A unit that is either off, or runs between a minimum and a maximum."""
 
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from models.arrays import Floats
 from models.assets.base import BusAsset
+from models.assets.switching import Switch, add_switch
 from models.errors import SpecError
+from models.formulation.weights import Penalty
+from models.plan import Columns
 from models.spec import Duration, NonNegative, Positive, Spec
-from models.values import Emissions, Price
+from models.values import Emissions, Price, Value
+
+if TYPE_CHECKING:
+    from models.formulation.block import Block, Expressions
+    from models.problem import Problem
 
 
 class Initial(Spec):
@@ -48,3 +57,84 @@ class Generator(BusAsset):
             limits = f"{self.min_kw:g} and {self.max_kw:g}"
             raise SpecError(("initial", "power_kw"), f"a running unit gives between min_kw and max_kw, {limits}")
         return self
+
+    @property
+    def is_switched(self) -> bool:
+        costs = self.running_cost_per_h or self.start_cost or self.stop_cost
+        return bool(self.min_kw or costs or self.min_up or self.min_down or self.start_kw is not None)
+
+    def energy_prices(self) -> tuple[Value, ...]:
+        return (self.fuel_price,)
+
+    def dearest_price(self, problem: "Problem") -> float:
+        lumps = self.running_cost_per_h + self.start_cost + self.stop_cost
+        return super().dearest_price(problem) + lumps / (self.min_kw or self.max_kw)
+
+    def most_flow_kw(self, problem: "Problem") -> float:
+        return self.max_kw
+
+    def ramp_kw(self, hours: Floats) -> Floats:
+        """The most that the output of a running unit changes from one step to the next."""
+        return np.minimum((self.ramp_kw_per_h or np.inf) * hours, self.max_kw)
+
+    def start_limit_kw(self, hours: Floats) -> Floats:
+        if self.start_kw is None:
+            return np.maximum(self.min_kw, self.ramp_kw(hours))
+        return np.full(len(hours), min(self.start_kw, self.max_kw))
+
+    def tidy(self, columns: Columns) -> Columns:
+        return columns if "running" in columns else columns | {"running": (columns["power_kw"] > 1e-5).astype(float)}
+
+    def formulate(self, block: "Block") -> None:
+        """min·running ≤ power ≤ max·running. Where units are being counted, switching and ramps are relaxed."""
+        name = block.name
+        available = block.input("available", lambda p: p.available(name))
+        power = block.variable("power", self.max_kw * available, rated=True)
+        switch = None
+        if self.is_switched and block.units is None:
+            switch = add_switch(block, self.min_up, self.min_down, self.max_kw)
+            block.at_most("minimum", self.min_kw * switch.running, power)
+            block.at_most("maximum", power, self.max_kw * switch.running)
+            block.pay(block.hours * self.running_cost_per_h * switch.running)
+            block.pay(self.start_cost * switch.starts + self.stop_cost * switch.stops)
+        if (self.ramp_kw_per_h or self.start_kw is not None) and block.units is None:
+            self._limit_ramps(block, power, switch)
+        if self.daily_energy_kwh is not None:
+            self._limit_daily_energy(block, power, self.daily_energy_kwh)
+        block.pay(block.hours * block.varying("fuel_price", self.fuel_price) * power)
+        block.discourage(power, weight=2)
+        self.price_emissions(block, self.co2_kg_per_kwh, power)
+        block.inject(self.bus, power)
+        block.output("power_kw", power)
+
+    def _limit_ramps(self, block: "Block", power: "Expressions", switch: Switch | None) -> None:
+        name = block.name
+
+        def last_kw(problem: "Problem") -> float:
+            state = problem.states[name]
+            return min(max(state.power_kw, self.min_kw), self.max_kw) if state.running and state.available else 0
+
+        rise = power - block.before(power, block.input("last_power", last_kw, size=1))
+        ramp = block.input("ramp", lambda p: self.ramp_kw(p.timeline.hours))
+        most_rise = most_fall = ramp
+        if switch:
+            start_limit = block.input("start_limit", lambda p: self.start_limit_kw(p.timeline.hours))
+            steady = ramp * (switch.running - switch.starts)
+            most_rise = steady + start_limit * switch.starts - self.min_kw * switch.stops
+            most_fall = steady + start_limit * switch.stops - self.min_kw * switch.starts
+        abrupt = block.slack("abrupt_fall", Penalty.MACHINE_LIMIT, 1, size=1, stage="step")
+        block.at_most("ramp_up", rise, most_rise)
+        block.at_most("ramp_down", -rise, most_fall + block.first(abrupt))
+
+    def _limit_daily_energy(self, block: "Block", power: "Expressions", budget_kwh: float) -> None:
+        name = block.name
+        days = block.periods("days", lambda p: p.timeline.days)
+
+        def left_kwh(problem: "Problem") -> Floats:
+            left = np.full(len(days), budget_kwh, dtype=float)
+            left[0] -= problem.states[name].energy_today_kwh
+            left[-1] -= problem.terms_of(name).reserved_kwh
+            return np.maximum(left, 0)
+
+        left = block.input("energy_left", left_kwh, size=len(days))
+        block.at_most("daily_energy", block.totals(block.hours * power, days), block.rated(left))

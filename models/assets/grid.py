@@ -1,14 +1,21 @@
 """An outside supply of any carrier."""
 
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
+from models.arrays import Floats
 from models.assets.base import BusAsset
 from models.errors import SpecError
 from models.settings.resilience import OutageRisk
-from models.spec import NonNegative
-from models.values import Emissions, OptionalPrice, Price
+from models.spec import HOUR, NonNegative
+from models.timeline import step_end, step_start
+from models.values import Emissions, OptionalPrice, Price, Value
+
+if TYPE_CHECKING:
+    from models.formulation.block import Block, Expressions
+    from models.problem import Problem
 
 
 class Grid(BusAsset):
@@ -40,3 +47,64 @@ class Grid(BusAsset):
         if self.export_price is None:
             return 0
         return float("inf") if self.max_export_kw is None else self.max_export_kw
+
+    def energy_prices(self) -> tuple[Value, ...]:
+        return (self.import_price,) if self.export_price is None else (self.import_price, self.export_price)
+
+    def dearest_price(self, problem: "Problem") -> float:
+        return super().dearest_price(problem) + self.peak_price * HOUR / problem.site.schedule.step
+
+    def most_flow_kw(self, problem: "Problem") -> float:
+        # One connection can feed another, within their ratings.
+        return max((limit for limit in (self.max_import_kw, self.max_export_kw) if limit), default=0)
+
+    def formulate(self, block: "Block") -> None:
+        """Import or export, never both: cost = Δt·(import price·import − export price·export) + the peak charge."""
+        name = block.name
+
+        def limit(key: str, rating_kw: float) -> "Expressions":
+            return block.input(key, lambda p: p.available(name) * min(rating_kw, p.most_flow_kw))
+
+        imported = power = block.variable("import", limit("max_import", self.import_limit_kw))
+        block.pay(block.hours * block.varying("import_price", self.import_price) * imported)
+        block.discourage(imported)
+        if self.export_price is not None:
+            exported = block.variable("export", limit("max_export", self.export_limit_kw))
+            block.pay(-block.hours * block.varying("export_price", self.export_price) * exported)
+            block.discourage(exported)
+            block.exclusive(imported, exported)
+            power = imported - exported
+        if self.peak_price:
+            self._charge_peak(block, power)
+        self.price_emissions(block, self.co2_kg_per_kwh, imported)
+        block.inject(self.bus, power)
+        block.output("power_kw", power)
+
+    def _charge_peak(self, block: "Block", power: "Expressions") -> None:
+        """Each month's peak is at least every step's mean import, and only its rise is paid."""
+        name = block.name
+        months = block.periods("months", lambda p: p.timeline.months)
+
+        def free_kw(problem: "Problem") -> Floats:
+            floors = np.full(len(months), problem.terms_of(name).expected_peak_kw)
+            floors[0] = max(floors[0], problem.states[name].month_peak_kw)
+            return floors
+
+        def first_step(problem: "Problem") -> tuple[float, float]:
+            """A solve in mid-step shares the metered step with what was imported before it."""
+            now, step, zone = problem.timeline.start, problem.site.schedule.step, problem.site.zone
+            began, ends = step_start(now, step, zone), step_end(now, step, zone)
+            if not problem.rolling or began == now:
+                return 1, 0
+            return (ends - now) / (ends - began), problem.states[name].step_import_kwh * HOUR / (ends - began)
+
+        free = block.input("free_peak", free_kw, size=len(months))
+        peak = block.variable("peak", lower=free, size=len(months))
+        share_and_past = block.input("first_step", first_step, size=2)
+        metered = np.concatenate([share_and_past[:1] * power[:1] + share_and_past[1:], power[1:]])
+        ceiling = np.zeros(block.steps, dtype=object)
+        for month, (steps, member) in enumerate(months):
+            ceiling[steps] += member * peak[month : month + 1]
+        block.at_most("peak_import", metered, ceiling)
+        block.pay(self.peak_price * (peak - free))
+        block.output("peak_kw", ceiling)

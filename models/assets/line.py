@@ -1,6 +1,6 @@
 """A lossy connection between two buses of one carrier."""
 
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,6 +8,9 @@ from models.assets.base import Asset
 from models.errors import KeyPath, SpecError
 from models.settings.resilience import OutageRisk
 from models.spec import Efficiency, Name, NonNegative
+
+if TYPE_CHECKING:
+    from models.formulation.block import Block
 
 
 class Line(Asset):
@@ -28,3 +31,14 @@ class Line(Asset):
 
     def connections(self) -> dict[KeyPath, str]:
         return {("from",): self.from_bus, ("to",): self.to_bus}
+
+    def formulate(self, block: "Block") -> None:
+        """One way at a time, for both at once would burn energy when that is paid."""
+        name = block.name
+        limit = self.max_kw * block.input("available", lambda p: p.available(name))
+        forth, back = block.variable("forth", limit), block.variable("back", limit)
+        block.exclusive(forth, back)
+        block.discourage(forth + back, weight=0.25)
+        block.inject(self.from_bus, self.efficiency * back - forth)
+        block.inject(self.to_bus, self.efficiency * forth - back)
+        block.output("power_kw", forth - back)

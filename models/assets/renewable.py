@@ -1,7 +1,7 @@
 """Sun, wind and other supply that the weather decides."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -12,6 +12,10 @@ from models.spec import Efficiency, NonNegative, Positive, Spec
 from models.timeline import Timeline
 from models.units import Quantity
 from models.values import Value, evaluate
+
+if TYPE_CHECKING:
+    from models.formulation.block import Block
+    from models.problem import Problem
 
 
 class WindTurbine(Spec):
@@ -69,3 +73,24 @@ class Renewable(BusAsset):
         else:
             power = evaluate(self.available or 0, series, timeline)
         return np.clip(power, 0, self.max_kw)
+
+    def most_flow_kw(self, problem: "Problem") -> float:
+        return float(self.available_kw(problem.scenarios.values, problem.timeline).max())
+
+    def formulate(self, block: "Block") -> None:
+        name = block.name
+        available = block.input(
+            "available", lambda p: p.available(name) * self.available_kw(p.scenarios.values, p.timeline)
+        )
+        power = block.rated(available)
+        if self.curtailable:
+
+            def most_kw(problem: "Problem") -> Floats:
+                supply = problem.available(name) * self.available_kw(problem.scenarios.values, problem.timeline)
+                return np.minimum(supply, problem.terms_of(name).highest_kw)
+
+            power = block.variable("power", block.input("most", most_kw), rated=True)
+            block.discourage(block.rated(available) - power, weight=2)
+        block.inject(self.bus, power)
+        block.output("power_kw", power)
+        block.output("available_kw", block.rated(available))

@@ -1,12 +1,20 @@
 """A store of any carrier."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from models.arrays import Floats
 from models.assets.base import BusAsset
 from models.errors import SpecError
-from models.spec import Efficiency, NonNegative, Percent, Positive
+from models.formulation.weights import Penalty
+from models.spec import DAY, Efficiency, NonNegative, Percent, Positive
+from models.timeline import wall_clock
+
+if TYPE_CHECKING:
+    from models.formulation.block import Block, Expressions
+    from models.problem import Problem
 
 
 class Storage(BusAsset):
@@ -44,3 +52,106 @@ class Storage(BusAsset):
             if (getattr(self, low) or 0) > getattr(self, high):
                 raise SpecError((low,), f"{low} must not exceed {high}, which is {getattr(self, high):g}")
         return self
+
+    def kwh(self, soc_pct: float) -> float:
+        return self.capacity_kwh * soc_pct / 100
+
+    def retention(self, hours: Floats | float) -> Floats:
+        """The share of its level that an idle store keeps."""
+        return np.asarray((1 - self.loss_pct_per_h / 100) ** np.asarray(hours))
+
+    def dearest_price(self, problem: "Problem") -> float:
+        return self.wear_price + self.charge_price
+
+    def most_flow_kw(self, problem: "Problem") -> float:
+        return max(self.max_charge_kw, self.max_discharge_kw)
+
+    def formulate(self, block: "Block") -> None:
+        """level' = level·(1 − loss)^Δt + Δt·(η₊·charge − discharge/η₋), and never both ways in one step."""
+        name = block.name
+        charge = self._add_flow(block, "charge", self.min_charge_kw, self.max_charge_kw, sign=-1)
+        discharge = self._add_flow(block, "discharge", self.min_discharge_kw, self.max_discharge_kw, sign=1)
+        block.exclusive(charge, discharge)
+        level = block.variable("within_band", self.kwh(self.soc_max_pct), self.kwh(self.soc_min_pct), rated=True)
+        if block.structure(lambda p: p.cyclic):
+            earlier = level[np.array(block.structure(_steps_before_in_cycle))]
+        else:
+            level = level + self._allow_outside_band(block, charge, discharge)
+            initial = block.input("initial", lambda p: self.kwh(p.states[name].soc_pct), size=1)
+            earlier = block.before(level, block.rated(initial))
+            if self.soc_final_pct is not None:
+                final = block.input("final", self._final_kwh)
+                block.at_most("final_level", block.rated(final), level + block.slack("short", Penalty.WISH, 10))
+        kept = block.input("retention", lambda p: self.retention(p.timeline.hours)) if self.loss_pct_per_h else 1
+        stored = block.hours * (self.charge_efficiency * charge - discharge * (1 / self.discharge_efficiency))
+        block.equal("level", kept * earlier + stored, level, price_as="energy_value")
+        self._value_leftover(block)
+        block.pay(block.hours * (self.wear_price * discharge + self.charge_price * charge))
+        block.discourage(charge + discharge, weight=0.05)
+        block.inject(self.bus, discharge - charge)
+        block.output("power_kw", discharge - charge)
+        block.output("soc_pct", level * (100 / self.capacity_kwh))
+
+    def _add_flow(self, block: "Block", way: str, least_kw: float, most_kw: float, sign: int) -> "Expressions":
+        name = block.name
+
+        def limit_kw(problem: "Problem") -> Floats:
+            terms = problem.terms_of(name)
+            return np.minimum(most_kw * problem.available(name), terms.highest_kw if sign > 0 else -terms.lowest_kw)
+
+        flow = block.variable(way, block.input(f"max_{way}", limit_kw), rated=True)
+        if least_kw and block.units is None:
+            # Either there is no flow, or it lacks nothing of its minimum.
+            lack = block.variable(f"{way}_lack", least_kw)
+            block.at_most(f"min_{way}", least_kw, flow + lack)
+            block.exclusive(flow, lack)
+            block.discourage(lack, weight=0.01)
+        return flow
+
+    def _allow_outside_band(self, block: "Block", charge: "Expressions", discharge: "Expressions") -> "Expressions":
+        """A store may be outside its band only by its start or its own losses, and may only move back."""
+        name = block.name
+
+        def idle_kwh(problem: "Problem") -> Floats:
+            return self.kwh(problem.states[name].soc_pct) * self.retention(np.cumsum(problem.timeline.hours))
+
+        most_below = block.input("most_below", lambda p: self._most_below_kwh(p, name))
+        most_above = block.input("most_above", lambda p: np.maximum(idle_kwh(p) - self.kwh(self.soc_max_pct), 0))
+        below = block.slack("below_band", Penalty.WISH, 1, most_below)
+        above = block.slack("above_band", Penalty.WISH, 1, most_above)
+        block.exclusive(discharge, below)
+        block.exclusive(charge, above)
+        return above - below
+
+    def _most_below_kwh(self, problem: "Problem", name: str) -> Floats:
+        lowest = self.kwh(min(problem.states[name].soc_pct, self.soc_min_pct))
+        return self.kwh(self.soc_min_pct) - lowest * self.retention(np.cumsum(problem.timeline.hours))
+
+    def _final_kwh(self, problem: "Problem") -> Floats:
+        timeline = problem.timeline
+        is_due = timeline.ends == timeline.end
+        if problem.rolling:
+            is_due = np.diff(wall_clock(timeline.edges, timeline.zone) // DAY) > 0
+        return is_due * self.kwh(0 if problem.physics_only else self.soc_final_pct or 0)
+
+    def _value_leftover(self, block: "Block") -> None:
+        name = block.name
+
+        def slices(problem: "Problem") -> Floats:
+            leftover = problem.terms_of(name).leftover
+            return np.concatenate([leftover.slices_kwh, leftover.prices], axis=-1) if leftover else np.empty(0)
+
+        if count := block.structure(lambda p: slices(p).shape[-1] // 2):
+            sizes, prices = block.input("leftover_slices", slices, size=2 * count).reshape(2, -1)
+            left = block.variable("leftover", sizes, size=count)
+            usable = block.variables["within_band"][-1:] - self.kwh(self.soc_min_pct)
+            block.equal("leftover_level", block.total(left), usable)
+            block.steer(-prices * left)
+
+
+def _steps_before_in_cycle(problem: "Problem") -> tuple[int, ...]:
+    """The step before each, where a day's first step follows its last."""
+    days = problem.timeline.days
+    previous = np.arange(len(days)) - 1
+    is_first = np.diff(days, prepend=-1) > 0
+    return tuple(np.where(is_first, np.searchsorted(days, days, side="right") - 1, previous).tolist())

@@ -15,6 +15,7 @@ class Code(StrEnum):
     CHARGE_FOR_LATER = auto()
     DISCHARGE_NEEDED = auto()
     DISCHARGE_FOR_PEAK = auto()
+    DISCHARGE_FOR_ROOM = auto()
     DISCHARGE_TO_EXPORT = auto()
     DISCHARGE_TO_SUPPLY = auto()
     HOLD_EMPTY = auto()

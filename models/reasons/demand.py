@@ -16,7 +16,7 @@ def load_reason(now: Situation, name: str, load: Load, setpoint: Setpoint) -> Re
         return Code.SERVED, f"Served in full, about {kw(demand_kw)}."
     timeline, planned_kw = now.plan.timeline, now.plan.assets[name]["shift_kw"]
     opposite = now.next_run((planned_kw * shift_kw < -(NOISE_KW**2)) & (timeline.days == timeline.days[now.step]))
-    when = now.when(opposite, load.bus, planned_kw) if opposite else ""
+    when = now.when(opposite, load.bus, -planned_kw) if opposite else ""
     shifted_kwh = now.state(name).shifted_today_kwh
     at_most = load.shift and reaches(abs(shift_kw), demand_kw * load.shift.max_pct / 100)
     limit = f"The limit is shift.max_pct, {load.shift.max_pct:g} %." if load.shift and at_most else ""
@@ -28,7 +28,7 @@ def load_reason(now: Situation, name: str, load: Load, setpoint: Setpoint) -> Re
         code, action = Code.SHIFT_HERE, f"Drawing {kw(shift_kw)} more"
         balance = f", to catch up on {kwh(-shifted_kwh)} put off today" if shifted_kwh < -NOISE_KW else ""
         balance = balance or (f", to draw less {when}" if when else "")
-    return code, f"{action}{now.while_price(load.bus)}{balance}.", limit
+    return code, f"{action}{now.while_price(load.bus, avoided=shift_kw < 0)}{balance}.", limit
 
 
 def _shedding(now: Situation, load: Load, shed_kw: float, demand_kw: float) -> Reason:
@@ -54,5 +54,5 @@ def job_reason(now: Situation, name: str, job: Job, setpoint: Setpoint) -> Reaso
         return Code.JOB_RUNNING, f"Running at {kw(setpoint.power_kw)}{now.while_price(job.bus)}.", due, limit
     power_kw = now.plan.assets[name]["power_kw"]
     if run := now.next_run(power_kw > NOISE_KW):
-        return Code.JOB_WAITING, f"Waiting{now.while_price(job.bus)}, to run {now.when(run, job.bus, power_kw)}.", due
+        return Code.JOB_WAITING, f"Waiting{now.while_price(job.bus)}, to run {now.when(run, job.bus, -power_kw)}.", due
     return Code.JOB_IDLE, "The plan has nothing for it to do.", due

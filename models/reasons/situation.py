@@ -9,7 +9,10 @@ import numpy as np
 
 from models.arrays import Flags, Floats
 from models.assets import Grid, Line, Renewable
+from models.formulation.weights import Penalty
 from models.plan import Plan
+from models.problem import Problem
+from models.scenarios import Scenarios
 from models.site import Site
 from models.state import AssetState
 from models.values import Value, evaluate
@@ -56,6 +59,24 @@ class Situation:
 
     # Prices
 
+    @cached_property
+    def _problem(self) -> Problem:
+        series = Scenarios({name: values[None] for name, values in self.plan.series.items()}, np.ones(1), {})
+        return Problem(self.site, self.plan.timeline, series, self.states)
+
+    @cached_property
+    def price_resolution(self) -> float:
+        """Finer than this, a solver's prices show only its tie-breaks."""
+        return float(10 ** (np.floor(np.log10(self._problem.typical_price)) - 2))
+
+    def rounded(self, prices: Floats) -> Floats:
+        return np.round(prices / self.price_resolution) * self.price_resolution
+
+    @cached_property
+    def highest_real_price(self) -> float:
+        """Beyond this, a solver's price is the penalty for a violation, and no sum of money."""
+        return self._problem.dearest_price * min(Penalty) / 2
+
     def prices(self, bus: str) -> Floats:
         """What one more kWh at a bus costs in each step: the solver's figure, or else the grid's tariff.
 
@@ -63,7 +84,8 @@ class Situation:
         """
         if bus not in self._prices:
             solved = self.plan.buses.get(bus, {}).get("marginal_price")
-            self._prices[bus] = self._tariff(bus) if solved is None else solved
+            prices = self._tariff(bus) if solved is None else self.rounded(solved)
+            self._prices[bus] = np.where(np.abs(prices) > self.highest_real_price, np.nan, prices)
         return self._prices[bus]
 
     def _tariff(self, bus: str) -> Floats:
@@ -77,14 +99,18 @@ class Situation:
             tariff = np.where(np.isnan(tariff) | (np.abs(power_kw) > NOISE_KW), price, tariff)
         return tariff
 
+    def avoided_prices(self, bus: str) -> Floats:
+        """What a kWh supplied at a bus saves. Where it has replaced all import, that is more than one more would."""
+        return np.fmax(self.prices(bus), self._tariff(bus))
+
     def price(self, bus: str) -> float | None:
         price = float(self.prices(bus)[self.step])
         return None if np.isnan(price) else price
 
-    def while_price(self, bus: str, verb: str = "costs") -> str:
+    def while_price(self, bus: str, verb: str = "costs", *, avoided: bool = False) -> str:
         """A clause such as ' while electricity costs 0.08 EUR/kWh', or nothing if the price is not known."""
-        price = self.price(bus)
-        return "" if price is None else f" while {self.site.buses[bus].carrier} {verb} {self.per_kwh(price)}"
+        price = float((self.avoided_prices(bus) if avoided else self.prices(bus))[self.step])
+        return "" if np.isnan(price) else f" while {self.site.buses[bus].carrier} {verb} {self.per_kwh(price)}"
 
     def next_run(self, flags: Flags) -> slice | None:
         """The first unbroken run of later steps in which `flags` hold."""
@@ -94,10 +120,11 @@ class Situation:
         breaks = np.flatnonzero(np.diff(later) > 1)
         return slice(int(later[0]), int(later[breaks[0] if len(breaks) else -1]) + 1)
 
-    def when(self, run: slice, bus: str, power_kw: Floats) -> str:
+    def when(self, run: slice, bus: str, supplied_kw: Floats) -> str:
         """Such as 'from 17:00 at 0.41 EUR/kWh': the run's start, and the mean price of its energy."""
         text = f"from {self.clock(self.plan.timeline.edges[run.start])}"
-        prices, energy_kwh = self.prices(bus), np.abs(power_kw[run]) * self.plan.timeline.hours[run]
+        prices = self.avoided_prices(bus) if supplied_kw[run.start] > 0 else self.prices(bus)
+        energy_kwh = np.abs(supplied_kw[run]) * self.plan.timeline.hours[run]
         if np.isnan(prices[run]).any() or not energy_kwh.any():
             return text
         return f"{text} at {self.per_kwh(float(np.average(prices[run], weights=energy_kwh)))}"
@@ -132,7 +159,7 @@ class Situation:
         """Why no more can be imported to a bus, or exported from it, as a clause. None if more can."""
         grids = self.grids(bus)
         if not grids:
-            return f"'{bus}' has no grid connection in service"
+            return f"no grid connection reaches bus '{bus}'"
         reached, limits = self._reach(bus, exporting)
         for name, grid in grids.items():
             if grid.bus not in reached:

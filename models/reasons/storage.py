@@ -25,7 +25,10 @@ def storage_reason(now: Situation, name: str, store: Storage, setpoint: Setpoint
 def stored_energy_note(now: Situation, name: str) -> str:
     if "energy_value" not in now.plan.assets[name]:
         return ""
-    return f"Stored energy is worth {now.per_kwh(now.planned(name, 'energy_value'))}."
+    value = float(now.rounded(now.plan.assets[name]["energy_value"])[now.step])
+    if abs(value) > now.highest_real_price:
+        return f"{'Stored energy' if value > 0 else 'Room in the store'} is beyond price: it lessens a violation."
+    return f"Stored energy is worth {now.per_kwh(value)}."
 
 
 def _charging(now: Situation, name: str, store: Storage, power_kw: float) -> Reason:
@@ -36,7 +39,7 @@ def _charging(now: Situation, name: str, store: Storage, power_kw: float) -> Rea
     purpose = target or _next(now, name, store, "discharge")
     purpose = f", {purpose}" if purpose else ", for use after the plan's end"
     price = now.price(store.bus)
-    if price is not None and price < -1e-4 and now.net_import_kw(store.bus) > NOISE_KW:
+    if price is not None and price < 0 and now.net_import_kw(store.bus) > NOISE_KW:
         return Code.CHARGE_NEGATIVE_PRICE, f"{action}{now.while_price(store.bus)}: taking it earns money."
     if now.net_import_kw(store.bus) <= NOISE_KW and reaches(now.renewable_kw(store.bus), power_kw):
         return Code.CHARGE_SURPLUS, f"{action} from the site's own surplus{purpose}."
@@ -51,14 +54,17 @@ def _discharging(now: Situation, name: str, store: Storage, power_kw: float) -> 
     if now.state(name).soc_pct > store.soc_max_pct + _NOISE_PCT:
         return Code.RECOVER_SOC, f"{action} to get from {_soc(now, name)} back to soc_max_pct, {store.soc_max_pct:g} %."
     refill = _next(now, name, store, "charge")
-    worth, refill = now.while_price(store.bus, "is worth"), f", {refill}" if refill else ""
+    worth, price = now.while_price(store.bus, "is worth"), now.price(store.bus)
+    if refill and price is not None and price <= 0:
+        return Code.DISCHARGE_FOR_ROOM, f"{action}{worth}, making room {refill}."
+    refill = f"It is {refill}." if refill else ""
     if now.grids(store.bus) and (obstacle := now.obstacle(store.bus)):
-        return Code.DISCHARGE_NEEDED, f"{action} because {obstacle}{refill}."
+        return Code.DISCHARGE_NEEDED, f"{action} because {obstacle}.", refill
     if peak := now.peak_held(store.bus):
         return Code.DISCHARGE_FOR_PEAK, f"{action} {peak}."
     if now.net_import_kw(store.bus) < -NOISE_KW:
-        return Code.DISCHARGE_TO_EXPORT, f"{action} for export{worth}{refill}."
-    return Code.DISCHARGE_TO_SUPPLY, f"{action} to supply the site{worth}{refill}."
+        return Code.DISCHARGE_TO_EXPORT, f"{action} for export{worth}.", refill
+    return Code.DISCHARGE_TO_SUPPLY, f"{action} to supply the site{now.while_price(store.bus, avoided=True)}.", refill
 
 
 def _idle(now: Situation, name: str, store: Storage) -> Reason:
@@ -67,10 +73,12 @@ def _idle(now: Situation, name: str, store: Storage) -> Reason:
     move = now.next_run(abs(power_kw) > NOISE_KW)
     charges_next = move is not None and power_kw[move.start] < 0
     waiting = _next(now, name, store, "charge" if charges_next else "discharge")
+    is_full = soc_pct >= store.soc_max_pct - _NOISE_PCT
+    waiting = "" if is_full and charges_next else waiting
     level = f"{_soc(now, name)}{now.while_price(store.bus)}" + (f", waiting {waiting}." if waiting else ".")
     if soc_pct <= store.soc_min_pct + _NOISE_PCT:
         return Code.HOLD_EMPTY, f"Empty at {level}"
-    if soc_pct >= store.soc_max_pct - _NOISE_PCT:
+    if is_full:
         return Code.HOLD_FULL, f"Full at {level}"
     if move is None:
         target = _target(now, name, store)

@@ -6,8 +6,6 @@ from models.reasons.situation import NOISE_KW, Situation, reaches
 from models.setpoints import Setpoint
 from models.wording import figure, kw, kwh
 
-_NOISE_PRICE = 1e-4
-
 
 def generator_reason(now: Situation, name: str, unit: Generator, setpoint: Setpoint) -> Reason:
     if setpoint.running:
@@ -18,10 +16,10 @@ def generator_reason(now: Situation, name: str, unit: Generator, setpoint: Setpo
 
 
 def _running(now: Situation, name: str, unit: Generator, power_kw: float) -> Reason:
-    action, cost, price = f"Running at {kw(power_kw)}", _cost(now, unit), now.price(unit.bus)
+    action, cost, price = f"Giving {kw(power_kw)}", _cost(now, unit), now.price(unit.bus)
     figures = f"{_at_cost(now, unit, cost)}{now.while_price(unit.bus, 'is worth')}"
     is_at_minimum = reaches(unit.min_kw, power_kw)
-    is_dearer = cost is not None and price is not None and cost > price + _NOISE_PRICE
+    is_dearer = cost is not None and price is not None and cost > price + now.price_resolution
     state = now.state(name)
     free_at = state.switched_at + unit.min_up if state.running and state.switched_at is not None else 0
     if free_at > now.start and is_at_minimum and (is_dearer or price is None):
@@ -34,14 +32,15 @@ def _running(now: Situation, name: str, unit: Generator, power_kw: float) -> Rea
         stop = now.next_run(now.plan.assets[name]["running"] < 0.5)
         until = now.clock(now.plan.timeline.edges[stop.start]) if stop else "the plan's end"
         return Code.RUN_COMMITTED, f"{action}{figures}.", f"It is committed until {until}{_switching(now, unit)}."
-    return Code.RUN_CHEAPER, f"{action}{figures}."
+    comparison = now.while_price(unit.bus, avoided=cost >= price - now.price_resolution)
+    return Code.RUN_CHEAPER, f"{action}{_at_cost(now, unit, cost)}{comparison}."
 
 
 def _standing(now: Situation, name: str, unit: Generator) -> Reason:
     state, cost, price = now.state(name), _cost(now, unit), now.price(unit.bus)
     free_at = state.switched_at + unit.min_down if not state.running and state.switched_at is not None else 0
     figures = f"it would run{_at_cost(now, unit, cost)}{now.while_price(unit.bus, 'is worth')}"
-    if cost is not None and price is not None and cost >= price - _NOISE_PRICE:
+    if cost is not None and price is not None and cost >= price - now.price_resolution:
         return Code.OFF_DEARER, f"Off: {figures}."
     if free_at > now.start:
         return Code.OFF_MIN_DOWN, f"Off: min_down keeps it so until {now.clock(free_at)}."
@@ -67,7 +66,7 @@ def _at_cost(now: Situation, unit: Generator, cost: float | None) -> str:
         return ""
     byproducts = unit.byproducts if isinstance(unit, Converter) else {}
     carriers = " and ".join(dict.fromkeys(now.site.buses[bus].carrier for bus in byproducts))
-    return f" for {now.per_kwh(cost)}" + (f" net of its {carriers}" if carriers else "")
+    return f" at a cost of {now.per_kwh(cost)}" + (f" net of its {carriers}" if carriers else "")
 
 
 def _switching(now: Situation, unit: Generator) -> str:
@@ -90,8 +89,8 @@ def _allowance_is_spent(now: Situation, name: str, unit: Generator) -> bool:
 
 
 def _allowance(now: Situation, name: str, unit: Generator) -> str:
-    used_kwh = now.state(name).energy_today_kwh
-    return f"daily_energy_kwh is {kwh(unit.daily_energy_kwh or 0)}, used ({kwh(used_kwh)}) or planned for other hours"
+    used = kwh(now.state(name).energy_today_kwh)
+    return f"of daily_energy_kwh, {kwh(unit.daily_energy_kwh or 0)}, it has used {used}, and the rest is planned"
 
 
 def _limit(now: Situation, name: str, unit: Generator, power_kw: float) -> str:
@@ -116,7 +115,7 @@ def renewable_reason(now: Situation, name: str, plant: Renewable, setpoint: Setp
         return Code.FULL_OUTPUT, f"Giving all it can, about {kw(available_kw)}."
     action = f"Capped at {kw(setpoint.power_kw)} of about {kw(available_kw)}"
     price = now.price(plant.bus)
-    if price is not None and price < -_NOISE_PRICE:
+    if price is not None and price < 0:
         return Code.CURTAIL_NEGATIVE_PRICE, f"{action}{now.while_price(plant.bus, 'is worth')}: more would cost money."
     obstacle = now.obstacle(plant.bus, exporting=True)
     return Code.CURTAIL_SURPLUS, f"{action}: the plan has no use for more{f', and {obstacle}' if obstacle else ''}."

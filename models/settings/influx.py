@@ -79,12 +79,15 @@ class InfluxSource(Spec):
     """Where it is not the database's default."""
     counter: bool = False
     """The field is a meter's running total."""
-    hold: Duration | None = None
-    """For a field that is written only when it changes: silence means 'unchanged' for up to this long."""
+    gaps: Literal["missing", "hold"] = "missing"
+    """`hold` is for a field that is written only when it changes: each value stands until the next."""
+    hold_for: Duration = DAY
+    """How long a value stands at most, so that a dead sensor is not believed for ever."""
 
-    @field_validator("hold")
-    @classmethod
-    def _check_hold(cls, hold: int | None) -> int | None:
-        if hold is not None and not 1 <= hold <= LONGEST_HOLD:
-            raise ValueError("a value can be held for between 1s and 366d")
-        return hold
+    @model_validator(mode="after")
+    def _check_hold(self) -> Self:
+        if not MINUTE <= self.hold_for <= LONGEST_HOLD:
+            raise SpecError(("hold_for",), "a value can be held for between 1min and 366d")
+        if self.hold_for != DAY and self.gaps != "hold":
+            raise SpecError(("hold_for",), "this has no effect without 'gaps: hold'")
+        return self

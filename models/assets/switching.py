@@ -1,0 +1,85 @@
+"""Being on or off: starts, stops and minimum times, in their tight form."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from models.arrays import Floats
+from models.formulation.weights import Penalty
+
+if TYPE_CHECKING:
+    from models.formulation.block import Block, Expressions
+    from models.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Switch:
+    running: "Expressions"
+    starts: "Expressions"
+    stops: "Expressions"
+
+
+def add_switch(block: "Block", min_up: int, min_down: int, size_kw: float) -> Switch:
+    """running − running before = start − stop; a start within `min_up` means running, a stop within `min_down` not."""
+    name = block.name
+    bounds = block.input("switch_bounds", lambda p: _bounds(p, name), size=6 * block.steps).reshape(6, -1)
+    running = block.variable("running", bounds[1], bounds[0], integer=True)
+    starts, stops = block.variable("start", bounds[3], bounds[2]), block.variable("stop", bounds[5], bounds[4])
+    was_running = block.input("was_running", lambda p: _was_running(p, name), size=1)
+    block.equal("switching", running - block.before(running, was_running), starts - stops)
+    for rule, duration, changes, holds in (("up", min_up, starts, running), ("down", min_down, stops, 1 - running)):
+        block.at_most(f"min_{rule}", _recent(block, rule, changes, duration), holds)
+        if duration:
+            _keep_owed_time(block, rule, duration, holds, size_kw)
+    block.discourage(size_kw * running, weight=0.1)
+    block.output("running", running)
+    return Switch(running, starts, stops)
+
+
+def _was_running(problem: "Problem", name: str) -> bool:
+    return problem.states[name].running and problem.states[name].available
+
+
+def _bounds(problem: "Problem", name: str) -> Floats:
+    """Lower and upper bounds of running, start and stop. What is held is fixed, and so leaves the program."""
+    held = problem.terms_of(name).running
+    most = problem.available(name) * (1 if held is None else np.nan_to_num(held, nan=1))
+    least = most * (0 if held is None else np.nan_to_num(held, nan=0))
+    was_running = np.full((*most.shape[:-1], 1), float(_was_running(problem, name)))
+    least_before, most_before = (np.concatenate([was_running, side[..., :-1]], axis=-1) for side in (least, most))
+    starts = [least * (1 - most_before), most * (1 - least_before)]
+    stops = [least_before * (1 - most), most_before * (1 - least)]
+    return np.concatenate([least, most, *starts, *stops], axis=-1)
+
+
+def _recent(block: "Block", rule: str, changes: "Expressions", duration: int) -> "Expressions":
+    """The sum of the changes less than `duration` before each step. Steps may differ in length."""
+
+    def most_lags(problem: "Problem") -> int:
+        shortest = int(np.diff(problem.timeline.edges)[1:-1].min(initial=problem.timeline.end))
+        return min(block.steps - 1, -(-duration // shortest))
+
+    lags = block.structure(most_lags)
+
+    def is_recent(problem: "Problem") -> Floats:
+        starts = problem.timeline.starts
+        earlier = np.maximum(np.arange(block.steps) - np.arange(1, lags + 1)[:, None], 0)
+        return np.asarray(starts - starts[earlier] < duration, dtype=float).ravel()
+
+    weights = block.input(f"within_min_{rule}", is_recent, size=lags * block.steps).reshape(lags, block.steps)
+    return sum((weight * block.before(changes, lag=lag) for lag, weight in enumerate(weights, start=1)), changes)
+
+
+def _keep_owed_time(block: "Block", rule: str, duration: int, holds: "Expressions", size_kw: float) -> None:
+    """What is left of a minimum time that began before the horizon. A unit that is out of service owes nothing."""
+    name = block.name
+
+    def is_owed(problem: "Problem") -> Floats:
+        state = problem.states[name]
+        if state.switched_at is None or state.running != (rule == "up") or not state.available:
+            return np.zeros(block.steps)
+        return np.asarray(problem.timeline.starts < state.switched_at + duration, dtype=float)
+
+    early = block.slack(f"early_{rule}", Penalty.MACHINE_LIMIT, size_kw * block.hours, 1)
+    block.at_most(f"owed_{rule}", block.input(f"owes_{rule}", is_owed), holds + early)

@@ -1,0 +1,46 @@
+"""What the energy left in a store at the horizon's end is worth."""
+
+import numpy as np
+
+from models.arrays import Floats
+from models.assets import Converter, Generator, Grid, Storage
+from models.problem import Leftover, Problem
+
+
+def supply_prices(problem: Problem, bus: str, visited: frozenset[str] = frozenset()) -> Floats | None:
+    """What the cheapest outside source charges for a kWh at the bus in each step, on the central forecast."""
+    site = problem.site
+    network = next(buses for buses in site.networks() if bus in buses)
+    offers = []
+    for asset in site.assets.values():
+        if isinstance(asset, Grid) and asset.bus in network:
+            offers.append(np.atleast_2d(problem.value(asset.import_price))[0])
+        elif isinstance(asset, Generator) and asset.bus in network:
+            price = np.atleast_2d(problem.value(asset.fuel_price))[0] + asset.running_cost_per_h / asset.max_kw
+            if isinstance(asset, Converter):
+                fuel = None if asset.input in visited else supply_prices(problem, asset.input, visited | network)
+                if fuel is None:
+                    continue
+                price = price + fuel / asset.efficiency
+            offers.append(price)
+    return np.min(offers, axis=0) if offers else None
+
+
+def simple_leftover(problem: Problem, store: Storage) -> Leftover:
+    """A kWh left over will replace one bought in a cheap hour: more than dumping it earns, less than using it saves.
+
+    Where prices are negative it is worth nothing, so the store is neither filled nor emptied for its own sake.
+    """
+    prices = supply_prices(problem, store.bus)
+    cheap = problem.typical_price if prices is None else float(np.quantile(prices, 0.25))
+    worth = 0.9 * max(cheap - store.wear_price, 0) * store.discharge_efficiency
+    return Leftover(np.array([store.kwh(store.soc_max_pct - store.soc_min_pct)]), np.array([worth]))
+
+
+def simple_leftovers(problem: Problem) -> dict[str, Leftover]:
+    stores = problem.site.of_type(Storage)
+    return {
+        name: simple_leftover(problem, store)
+        for name, store in stores.items()
+        if problem.rolling or store.soc_final_pct is None
+    }

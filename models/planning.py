@@ -1,0 +1,43 @@
+"""One checked plan from one problem."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from models.accounting import initial_state
+from models.arrays import Floats
+from models.checker import Context, certify
+from models.leftover import simple_leftovers
+from models.plan import Plan
+from models.problem import Problem, Terms
+from models.scenarios import Scenarios
+from models.site import Site
+from models.solving.highs import Limits
+from models.solving.solver import Solution, Solver
+from models.timeline import Timeline
+
+
+def certain(series: Mapping[str, Floats]) -> Scenarios:
+    """The one future in which the series are as given."""
+    return Scenarios({name: values[None] for name, values in series.items()}, np.ones(1), series)
+
+
+def checked_plan(solution: Solution) -> Plan:
+    """Scenario 0 of a solution, with its bill and violations. Raises `PlanningError` if it breaks a rule."""
+    problem = solution.problem
+    available = {
+        name: np.atleast_2d(terms.available)[0] for name, terms in problem.terms.items() if terms.available is not None
+    }
+    context = Context(problem.states, problem.scenarios.issued, available, problem.rolling)
+    return certify(problem.site, replace(solution.plan, figures={"gap": solution.gap}), context)
+
+
+def day_ahead_problem(site: Site, timeline: Timeline, forecasts: Mapping[str, Floats]) -> Problem:
+    """From the site file's initial state. A store without `soc_final_pct` is credited with what it has left."""
+    problem = Problem(site, timeline, certain(forecasts), initial_state(site, timeline.start))
+    return replace(problem, terms={name: Terms(leftover=worth) for name, worth in simple_leftovers(problem).items()})
+
+
+def plan_day_ahead(site: Site, timeline: Timeline, forecasts: Mapping[str, Floats], limits: Limits) -> Plan:
+    return checked_plan(Solver().solve(day_ahead_problem(site, timeline, forecasts), limits))

@@ -1,0 +1,134 @@
+"""One optimisation: a site, a timeline, its futures, its state, and the terms that the caller sets."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.scenarios import Scenarios
+from models.settings.control import Risk
+from models.state import AssetState
+from models.timeline import Timeline
+from models.values import Value, evaluate
+
+if TYPE_CHECKING:
+    from models.formulation.network import Network
+    from models.site import Site
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A wish that one of an asset's columns takes given values in the first steps. NaN leaves a step free."""
+
+    column: str
+    values: Floats
+    price_above: float = 0
+    price_below: float = 0
+    """Per unit and hour of departure."""
+    is_order: bool = False
+    """An operator's order: it is met whenever physics allows, whatever the prices."""
+
+
+@dataclass(frozen=True, eq=False)
+class Leftover:
+    """The worth of what a store holds above its minimum at the horizon's end, in slices of falling price."""
+
+    slices_kwh: Floats
+    prices: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What the caller fixes or prices for one asset. An array has a value a step, and may have a row a scenario."""
+
+    available: Floats | None = None
+    """1 in service, 0 out. Absent: as the asset's state says, throughout."""
+    running: Floats | None = None
+    shift_kw: Floats | None = None
+    """Held decisions. NaN leaves a step free."""
+    lowest_kw: Floats | float = -np.inf
+    highest_kw: Floats | float = np.inf
+    """Limits on the power of a store or a renewable. The range must include zero."""
+    targets: tuple[Target, ...] = ()
+    leftover: Leftover | None = None
+    reserved_kwh: float = 0
+    """The part of the last day's energy budget that is set aside for after the horizon."""
+    expected_peak_kw: float = 0
+    """Import up to this is free of the peak charge, because the month is expected to reach it anyway."""
+    units: tuple[int, int] | None = None
+    """The least and most copies of the asset, where their number is a decision."""
+
+    def of_scenario(self, scenario: int) -> "Terms":
+        by_scenario = {key: value[scenario] for key, value in vars(self).items() if getattr(value, "ndim", 0) == 2}
+        return replace(self, **by_scenario) if by_scenario else self
+
+
+class Extension(Hashable, Protocol):
+    """Further equations on the same asset blocks. Equal extensions must build equal equations."""
+
+    def formulate(self, network: "Network") -> None: ...
+
+
+NO_TERMS = Terms()
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    site: "Site"
+    timeline: Timeline
+    scenarios: Scenarios
+    states: Mapping[str, AssetState]
+    terms: Mapping[str, Terms] = field(default_factory=dict)
+    parents: Ints | None = None
+    shared_steps: Ints | None = None
+    """Scenario s takes the decisions of `parents[s]`, an earlier scenario, in its first `shared_steps[s]` steps,
+    and must have the same inputs there. Absent: every scenario shares its first step with scenario 0."""
+    rolling: bool = False
+    """Part of a closed loop: `soc_final_pct` holds at each local midnight, not at the horizon's end."""
+    cyclic: bool = False
+    """Each store ends every day at the level at which it began it, and that level is a decision."""
+    physics_only: bool = False
+    """Money and the stores' final levels count for nothing, so only the targets steer."""
+    risk: Risk = field(default_factory=Risk)
+    extensions: tuple[Extension, ...] = ()
+    extra: Mapping[str, Floats] = field(default_factory=dict)
+    """Inputs for the extensions."""
+
+    def value(self, value: Value) -> Floats:
+        return evaluate(value, self.scenarios.values, self.timeline)
+
+    def terms_of(self, asset: str) -> Terms:
+        return self.terms.get(asset, NO_TERMS)
+
+    def available(self, asset: str) -> Floats:
+        given = self.terms_of(asset).available
+        return np.full(len(self.timeline), float(self.states[asset].available)) if given is None else given
+
+    @property
+    def scenario_count(self) -> int:
+        return len(self.scenarios.probabilities)
+
+    @cached_property
+    def _price_sizes(self) -> list[float]:
+        prices = (price for asset in self.site.assets.values() for price in asset.energy_prices())
+        return [float(size) for price in prices if (size := np.abs(self.value(price)).mean()) > 0]
+
+    @cached_property
+    def typical_price(self) -> float:
+        """The scale of what a kWh costs here, from which tie-breaks are sized."""
+        return 1.0 if self.physics_only or not self._price_sizes else float(np.median(self._price_sizes))
+
+    @cached_property
+    def dearest_price(self) -> float:
+        """More than any kWh can be worth here, from which penalties are sized."""
+        if self.physics_only:
+            return 100.0
+        return max(self.typical_price, *(asset.dearest_price(self) for asset in self.site.assets.values()))
+
+    @cached_property
+    def most_flow_kw(self) -> float:
+        """More than can flow anywhere on the site: the finite bound of whatever has no rating."""
+        return 1 + 2 * sum(asset.most_flow_kw(self) for asset in self.site.assets.values())

@@ -1,0 +1,42 @@
+"""`gridhelm plan`."""
+
+from typing import Annotated
+
+import typer
+
+from scheduler.cli.common import (
+    CsvOption,
+    DayOption,
+    HoursOption,
+    JsonOption,
+    ReportOption,
+    SiteArgument,
+    StartOption,
+    parse_span,
+    print_json,
+)
+
+
+def command(
+    site_path: SiteArgument,
+    day: DayOption = None,
+    start: StartOption = None,
+    hours: HoursOption = None,
+    gap: Annotated[float, typer.Option(min=0, max=1, help="Stop this close to the proven bound.")] = 1e-4,
+    time_limit: Annotated[float, typer.Option(min=0.01, metavar="SECONDS", help="Then take the best so far.")] = 60,
+    report: ReportOption = None,
+    csv: CsvOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Make one day-ahead plan from the forecasts."""
+    from adapters.site_file import load_site
+    from scheduler.cli.schedules import print_plan, write_files
+    from scheduler.day_ahead import plan_span
+
+    site = load_site(site_path)
+    plan = plan_span(site, *parse_span(day, start, hours, site.zone), gap=gap, time_limit_s=time_limit)
+    write_files(site, plan, "Day-ahead plan", report, csv)
+    if as_json:
+        print_json(plan.as_json())
+    else:
+        print_plan(site, plan)

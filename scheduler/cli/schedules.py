@@ -1,0 +1,85 @@
+"""Showing a plan or a backtest: in the terminal, as a page and as a spreadsheet."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+
+from rich import box
+from rich.table import Table
+
+from models.assets import Line, Load, Storage
+from models.plan import Plan
+from models.site import Site
+from scheduler.cli.common import err, out
+
+_MOST_VIOLATIONS = 10
+_COLUMN_WIDTH = 13
+
+
+def write_files(
+    site: Site,
+    plan: Plan,
+    title: str,
+    report: Path | None,
+    csv: Path | None,
+    comparison: Mapping[str, float] | None = None,
+) -> None:
+    if not (report or csv):
+        return
+    from adapters.reports import write_csv, write_report
+
+    if report:
+        write_report(report, site, plan, title=title, comparison=comparison)
+        err.print(f"Wrote {report}")
+    if csv:
+        write_csv(csv, site, plan)
+        err.print(f"Wrote {csv}")
+
+
+def print_plan(site: Site, plan: Plan) -> None:
+    columns = _columns(site, plan)
+    per_table = max(2, (out.width - 12) // _COLUMN_WIDTH)
+    for first in range(0, len(columns), per_table):
+        shown = columns[first : first + per_table]
+        table = Table("time", box=box.SIMPLE_HEAD, pad_edge=False)
+        for heading, _ in shown:
+            table.add_column(heading, justify="right", overflow="fold")
+        for step, moment in enumerate(plan.timeline.starts.tolist()):
+            table.add_row(f"{datetime.fromtimestamp(moment, site.zone):%a %H:%M}", *(cells[step] for _, cells in shown))
+        out.print(table)
+    print_bill(site, plan)
+    if plan.status != "optimal":
+        out.print(
+            f"The search ended within {plan.figures['gap']:.2%} of the best possible. Raise --time-limit for more."
+        )
+
+
+def _columns(site: Site, plan: Plan) -> list[tuple[str, list[str]]]:
+    shown = []
+    for name, asset in site.assets.items():
+        keys = {"power_kw": "kW"}
+        if isinstance(asset, Storage):
+            keys["soc_pct"] = "SoC %"
+        elif isinstance(asset, Load):
+            moved = {"shift_kw": "shift kW", "shed_kw": "shed kW"}
+            keys = {key: unit for key, unit in moved.items() if abs(plan.assets[name][key]).max() > 0.005} or keys
+        elif isinstance(asset, Line):
+            continue
+        for key, unit in keys.items():
+            values = plan.assets[name][key]
+            decimals = 0 if abs(values).max() >= 100 else 1
+            shown.append((f"{name}\n{unit}", [f"{value:z,.{decimals}f}" for value in values]))
+    return shown
+
+
+def print_bill(site: Site, plan: Plan) -> None:
+    parts = ", ".join(f"{kind} {money:,.2f}" for kind, money in plan.bill.items() if abs(money) >= 0.005)
+    out.print(f"Cost: {plan.cost:z,.2f} {site.currency}", style="bold", end="")
+    out.print(f" ({parts})" if parts else "")
+    if "emissions_kg" in plan.figures:
+        out.print(f"Emissions: {plan.figures['emissions_kg']:,.1f} kg")
+    for violation in plan.violations[:_MOST_VIOLATIONS]:
+        start = datetime.fromtimestamp(violation.start, site.zone)
+        out.print(f"Not met from {start:%Y-%m-%d %H:%M}: {violation.message}", style="yellow")
+    if len(plan.violations) > _MOST_VIOLATIONS:
+        out.print(f"... and {len(plan.violations) - _MOST_VIOLATIONS} more violations, which --json lists.")

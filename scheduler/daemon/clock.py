@@ -1,0 +1,68 @@
+"""The daemon's sense of time: the machine's, or one that a simulation moves."""
+
+import time
+from collections.abc import Callable
+from datetime import UTC
+from typing import Protocol
+
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from scheduler.daemon.timetable import Timetable
+
+Cancel = Callable[[], None]
+
+
+class Clock(Protocol):
+    shortest_turn_s: float
+    """The real time that the control loop leaves between its turns, however many messages come."""
+
+    def read(self) -> tuple[float, float]:
+        """Seconds since the epoch, and seconds on a clock that is never set."""
+
+    def alarm(self, timetable: Timetable, ring: Callable[[], None]) -> Cancel:
+        """Rings at each of the timetable's moments, from any thread."""
+
+
+class SystemClock:
+    shortest_turn_s = 0.05
+
+    def read(self) -> tuple[float, float]:
+        return time.time(), time.monotonic()
+
+    def alarm(self, timetable: Timetable, ring: Callable[[], None]) -> Cancel:
+        scheduler = BackgroundScheduler(timezone=UTC)
+        # By default APScheduler drops a run that is a second late.
+        scheduler.add_job(ring, timetable, misfire_grace_time=None, coalesce=True)
+        scheduler.start()
+        return lambda: scheduler.shutdown(wait=False)
+
+
+class SimulatedClock:
+    """Stands still until it is advanced. With `Daemon.settle`, a simulation runs as fast as the machine allows."""
+
+    shortest_turn_s = 0.0
+
+    def __init__(self, start: float) -> None:
+        self._reading = start, 0.0
+        self._alarms: dict[Timetable, Callable[[], None]] = {}
+
+    def read(self) -> tuple[float, float]:
+        return self._reading
+
+    def now(self) -> float:
+        return self._reading[0]
+
+    def advance(self, seconds: float) -> None:
+        before, steady = self._reading
+        self._reading = before + seconds, steady + seconds
+        for timetable, ring in list(self._alarms.items()):
+            if timetable.after(before) <= before + seconds:
+                ring()
+
+    def set(self, moment: float) -> None:
+        """Steps the wall clock, as a time server may. No time passes."""
+        self._reading = moment, self._reading[1]
+
+    def alarm(self, timetable: Timetable, ring: Callable[[], None]) -> Cancel:
+        self._alarms[timetable] = ring
+        return lambda: self._alarms.__delitem__(timetable)

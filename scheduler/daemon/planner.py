@@ -1,0 +1,132 @@
+"""One cycle's slow work: read the series, keep the inputs, and have the worker solve."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Protocol
+
+from adapters.sources import SeriesReader
+from adapters.state_store import Archive
+from adapters.state_store.archive import without_access
+from models.decision import Decision, Memory, Snapshot
+from models.errors import PlanningError
+from models.samples import Samples
+from models.site import Site
+from scheduler.daemon.feed import SeriesFeed
+from scheduler.daemon.problems import Problem
+from scheduler.daemon.worker import START_LIMIT_S, SolverWorker
+
+log = logging.getLogger(__name__)
+
+WORTH_A_RESTART_S = 5
+"""An outdated solve that has run this long is killed. A shorter one is likely to end before a new worker starts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    reason: str
+    snapshot: Snapshot
+    """Without its series."""
+    memory: Memory
+    metered: Mapping[str, Samples]
+    """What telemetry has lately said of the series."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    snapshot: Snapshot
+    result: Decision | str
+    """A text says why there is no decision."""
+    cycle: int | None = None
+    """Its number in the archive."""
+    problems: tuple[Problem, ...] = ()
+    figures: Mapping[str, float] | None = None
+
+
+class Solver(Protocol):
+    def decide(self, snapshot: Snapshot, memory: Memory) -> Decision: ...
+
+
+class Planner:
+    def __init__(self, site: Site, state_dir: Path, solver: Solver) -> None:
+        self._site, self._public_site, self._solver = site, without_access(site), solver
+        self._archive = Archive(state_dir)
+        self._feed: SeriesFeed | None = None
+
+    def run(self, request: Request) -> Outcome:
+        began, now = time.monotonic(), request.snapshot.now
+        self._feed = feed = self._feed or SeriesFeed(self._site, SeriesReader(self._site), self._archive.latest())
+        series = feed.read(now, request.metered, patient=request.reason in ("start", "schedule", "command"))
+        snapshot = replace(request.snapshot, series=series)
+        cycle = self._archive.begin(self._public_site, snapshot, request.memory, feed.issued)
+        fetched = time.monotonic()
+        result: Decision | str
+        try:
+            result = self._solver.decide(snapshot, request.memory)
+        except PlanningError as error:
+            result = str(error)
+        solved = time.monotonic()
+        if cycle is not None:
+            self._archive.finish(cycle, result)
+        problems = list(feed.problems)
+        for name in result.estimated if isinstance(result, Decision) else ():
+            problems.append(Problem("series", name, "its source has no forecast for now, so it is estimated"))
+        if trouble := self._archive.failure or self._archive.damage:
+            problems.append(Problem("archive", None, trouble))
+            self._archive.damage = None
+        timings = {"duration_s": time.monotonic() - began, "fetch_s": fetched - began, "solve_s": solved - fetched}
+        return Outcome(snapshot, result, cycle, tuple(problems), timings | {"series_age_s": feed.age_s(now)})
+
+    def close(self) -> None:
+        self._archive.close()
+
+
+class BackgroundPlanner:
+    """Runs a `Planner` and its worker on a thread of their own, so that the control loop never waits."""
+
+    def __init__(self, site: Site, state_dir: Path, wake: Callable[[], None], worker: SolverWorker) -> None:
+        self.worker = worker
+        self._planner, self._wake = Planner(site, state_dir, worker), wake
+        self._thread = ThreadPoolExecutor(1, "planner")
+        self._running: Future[Outcome] | None = None
+        self._began = 0.0
+        reading_s = (site.influx.timeout if site.influx else 10) * 2 * (len(site.used_series) + 1)
+        self._longest_s = 2 * START_LIMIT_S + reading_s + 2 * site.daemon.solve_limit
+        self._thread.submit(worker.prepare)
+
+    @property
+    def is_stuck(self) -> bool:
+        """Past every time limit that should have ended the cycle."""
+        return self._running is not None and time.monotonic() - self._began > self._longest_s
+
+    def start(self, request: Request) -> None:
+        self._began = time.monotonic()
+        self._running = self._thread.submit(self._run, request)
+        self._running.add_done_callback(lambda _: self._wake())
+        self._thread.submit(self.worker.prepare)
+
+    def abandon(self) -> None:
+        if self._running and self.worker.solving_s > WORTH_A_RESTART_S:
+            self.worker.kill("it was given up, because its inputs had changed")
+
+    def outcome(self) -> Outcome | None:
+        if self._running is None or not self._running.done():
+            return None
+        finished, self._running = self._running, None
+        return finished.result()
+
+    def close(self) -> None:
+        self.worker.kill("the daemon is stopping", for_good=True)
+        self._thread.submit(self.worker.reap)
+        self._thread.submit(self._planner.close)
+        self._thread.shutdown(wait=False)
+
+    def _run(self, request: Request) -> Outcome:
+        try:
+            return self._planner.run(request)
+        except Exception as error:
+            log.exception("the cycle failed")
+            return Outcome(request.snapshot, f"the cycle failed: {error!r}")

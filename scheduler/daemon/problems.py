@@ -1,0 +1,57 @@
+"""What is wrong at present, and the log of what happened."""
+
+import logging
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from adapters.influx import Recorder
+from adapters.text_file import printable
+from models.timeline import iso
+
+log = logging.getLogger("gridhelm")
+
+
+class Problem(NamedTuple):
+    kind: str
+    """A stable code."""
+    subject: str | None
+    """The asset or series that it concerns."""
+    message: str
+
+    def __str__(self) -> str:
+        return printable(f"{self.subject}: {self.message}" if self.subject else self.message)
+
+
+class Logbook:
+    """Each event goes to the log and to InfluxDB. A problem is an event when it comes and when it goes."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._open: dict[tuple[str, str | None], tuple[Problem, float]] = {}
+
+    @property
+    def problems(self) -> list[Problem]:
+        return [problem for problem, _ in self._open.values()]
+
+    def event(self, now: float, kind: str, text: str, asset: str | None = None) -> None:
+        level = logging.WARNING if kind == "problem" else logging.INFO
+        log.log(level, "%s: %s", kind, Problem(kind, asset, text))
+        self._recorder.event(now, kind, printable(text), asset)
+
+    def update(self, now: float, problems: Iterable[Problem]) -> None:
+        before, self._open = self._open, {}
+        for problem in problems:
+            key = problem.kind, problem.subject
+            if key not in self._open:
+                self._open[key] = problem, before[key][1] if key in before else now
+                if key not in before:
+                    self.event(now, "problem", problem.message, problem.subject)
+        for key, (problem, _) in before.items():
+            if key not in self._open:
+                self.event(now, "recovered", f"no longer: {problem.message}", problem.subject)
+
+    def as_json(self) -> list[dict[str, Any]]:
+        return [
+            {"kind": problem.kind, "subject": problem.subject, "message": str(problem), "since": iso(since)}
+            for problem, since in self._open.values()
+        ]
