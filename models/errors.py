@@ -14,6 +14,10 @@ class PlanningError(Exception):
     """No checked plan could be made from valid input: the solver failed or ran out of time."""
 
 
+class ServiceError(Exception):
+    """A server cannot be reached, or it refuses. The message is fit for a user and holds no secret."""
+
+
 class SpecError(ValueError):
     """Raised by a validator for a fault at `path`, which is relative to the section being validated."""
 

@@ -9,14 +9,15 @@ from itertools import islice
 from typing import Any
 
 from adapters.influx.syntax import identifier
+from models.errors import ServiceError
 from models.settings.influx import InfluxSettings
 
 MOST_BYTES = 16 * 2**20
 LINES_PER_REQUEST = 5000
 
 
-class InfluxError(Exception):
-    """The server cannot be reached, or it refuses. The message is fit for a user and holds no secret."""
+class InfluxError(ServiceError):
+    """InfluxDB cannot be reached, or it refuses."""
 
 
 class PointsRefused(InfluxError):

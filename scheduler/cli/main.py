@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from models.errors import InputError, PlanningError
+from models.errors import InputError, PlanningError, ServiceError
 
 # Each is a module of this package, with a function `command`.
 COMMANDS = {
@@ -37,7 +37,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         build_app()(prog_name="gridhelm")
-    except (InputError, PlanningError) as error:
+    except (InputError, PlanningError, ServiceError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
 
