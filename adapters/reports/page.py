@@ -29,7 +29,7 @@ class Key:
 
     label: str
     colour: str
-    style: Literal["area", "line", "dashed"] = "area"
+    style: Literal["area", "line", "dashed", "dot", "ring"] = "area"
 
 
 @dataclass(frozen=True)
