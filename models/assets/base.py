@@ -1,7 +1,9 @@
 """What every asset type has."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
+
+from pydantic import model_validator
 
 from models.errors import KeyPath
 from models.plan import Columns
@@ -15,8 +17,15 @@ if TYPE_CHECKING:  # reading a site file must not import the solver stack
 
 
 class Asset(Spec):
+    type: str
     device: DeviceMapping | None = None
     """The device's own topics, where it does not speak gridhelm's."""
+
+    @model_validator(mode="after")
+    def _check_device(self) -> Self:
+        if self.device:
+            self.device.check_fits(self.type)
+        return self
 
     @abstractmethod
     def connections(self) -> dict[KeyPath, str]:
