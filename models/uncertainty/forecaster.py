@@ -105,10 +105,7 @@ class Forecaster:
         else:
             scores = self._monte_carlo.scores(name, members, ensemble.timeline)
             rows = from_scores(scores, outlook.central, outlook.std, outlook.distribution)
-        rows = rows - shares @ rows
-        if 0:
-            rows = rows * 0
-        return outlook.bounded(rows + outlook.central)
+        return outlook.bounded(rows + (outlook.central - shares @ rows))
 
     def _collect(
         self, outlooks: Sequence[Outlook], rows: Mapping[str, Floats], shares: Floats, first_step: Mapping[str, Floats]

@@ -89,7 +89,7 @@ class SeriesForecaster:
         self._role, self._zone, self._spec = role, site.zone, site.series[role.name]
         self._cell = next(cell for cell in (HOUR, 30 * MINUTE, 15 * MINUTE, 0) if cell <= site.schedule.step)
         self._cell = self._cell or 15 * MINUTE
-        self._fits: dict[bool, tuple[list[Floats | Ints], Predictor]] = {}
+        self._fits: dict[bool, tuple[list[object], Predictor]] = {}
 
     def outlook(self, data: SeriesData, timeline: Timeline, now: float, *, learn: bool) -> Outlook:
         """Without `learn`, a given forecast is taken as it is."""
@@ -104,10 +104,10 @@ class SeriesForecaster:
             return Outlook(role, central, central, covered, np.zeros(len(central)), floor, ceiling, ())
 
         predictions = []
-        if learn and covered.any() and (corrected := self._predict(measured, given, edges)):
+        if learn and covered.any() and (corrected := self._predict(measured, given, issued, edges)):
             predictions.append((covered, corrected))
         if not covered.all():
-            if estimate := self._estimate(measured, given, edges, covered):
+            if estimate := self._estimate(measured, given, issued, edges):
                 predictions.append((~covered, estimate))
             else:
                 central[~covered] = self._guess(given, measured)
@@ -126,16 +126,16 @@ class SeriesForecaster:
         issued = np.where(covered, issued, central)
         return Outlook(role, central, issued, covered, std, floor, ceiling, tuple(predictions) if learn else ())
 
-    def _estimate(self, measured: Samples, given: Samples, edges: Ints, covered: Flags) -> Prediction | None:
+    def _estimate(self, measured: Samples, given: Samples, issued: Floats, edges: Ints) -> Prediction | None:
         """The built-in forecast: from measurements, or else from what the forecast source said until it stopped."""
-        stated = given.between(edges[0] - 2 * HISTORY_DAYS * DAY, edges[covered.argmin()])
+        stated = given.between(edges[0] - 2 * HISTORY_DAYS * DAY, edges[np.isnan(issued).argmax()])
         if (
             self._role.kind is Kind.PRICE
             and len(stated)
             and (not len(measured) or stated.ends[-1] >= measured.ends[-1])
         ):
-            return self._predict(stated, None, edges)
-        return self._predict(measured, None, edges) or self._predict(stated, None, edges)
+            return self._predict(stated, None, issued, edges)
+        return self._predict(measured, None, issued, edges) or self._predict(stated, None, issued, edges)
 
     def _guess(self, given: Samples, measured: Samples) -> float:
         for samples in (measured, given):
@@ -148,7 +148,7 @@ class SeriesForecaster:
             )
         return self._role.blind_guess
 
-    def _predict(self, truth: Samples, given: Samples | None, edges: Ints) -> Prediction | None:
+    def _predict(self, truth: Samples, given: Samples | None, issued: Floats, edges: Ints) -> Prediction | None:
         if not len(truth):
             return None
         origin = int(min(truth.ends[-1], edges[-1]))
@@ -164,15 +164,14 @@ class SeriesForecaster:
         start = max(start, today + min((int(seen.starts[0]) - today) // DAY, -1) * DAY)
         end = today + ((int(edges[-1]) - today) // (7 * DAY) + 2) * 7 * DAY
         forecast = None if given is None else given.between(start, until)
-        key: list[Floats | Ints] = [np.array([start, today, end])]
-        for samples in (seen, forecast or Samples()):
-            key += [samples.starts, samples.ends, samples.values]
+        key: list[object] = [start, today, end]
+        for samples in (seen, forecast) if forecast else (seen,):
+            key += [samples.starts.tobytes(), samples.ends.tobytes(), samples.values.tobytes()]
         fit = self._fits.get(given is None)
-        if fit is None or not all(map(np.array_equal, key, fit[0])):
+        if fit is None or fit[0] != key:
             grid = np.arange(start, end + 1, self._cell)
-            model = Predictor(self._role.kind, seen, forecast, grid, today, self._zone)
-            fit = self._fits[given is None] = [part.copy() for part in key], model
-        return fit[1].predict(truth, given, origin, edges)
+            fit = self._fits[given is None] = key, Predictor(self._role.kind, seen, forecast, grid, today, self._zone)
+        return fit[1].predict(truth, given, issued, origin, edges)
 
 
 def _signed(samples: Samples, sign: int) -> Samples:

@@ -52,6 +52,7 @@ class Predictor:
         self._cell = cell = int(edges[1] - edges[0])
         self._per_day = DAY // cell
         self._windows = np.unique([1, 2, HOUR // cell, 4 * HOUR // cell, self._per_day])
+        self._marks = np.concatenate([cell * np.arange(-self._per_day, 0), HOUR * _SITUATION_HOURS])
         measured = truth.mean_over(edges, 0)
         forecast = None if given is None else given.mean_over(edges, 0.5)
         past = (midnight - int(edges[0])) // cell
@@ -76,47 +77,43 @@ class Predictor:
         kept = (whole[:, None] * self._per_day + np.arange(self._per_day)).ravel()
         self._errors, self._scale = errors[kept], scale[kept]
         self._base = np.where(np.isfinite(base), base, np.nan_to_num(measured))[kept]
-        self._states, self._unrest = self._latest(self._errors, self._scale, np.arange(len(kept)))
+        self._states, self._unrest = self._latest(self._errors, self._scale, throughout=True)
         self._leads = np.unique(np.ceil(_LEAD_HOURS * HOUR / cell).astype(np.int64)) - 1
-        self._coefficients, self._spread_by_level = self._fit_correction(weights[kept])
+        coefficients, self._spread_by_level = self._fit_correction(weights[kept])
+        self._coefficients = self._by_half_cell(coefficients)
 
-    def predict(self, truth: Samples, given: Samples | None, origin: int, edges: Ints) -> Prediction:
-        """The steps between `edges`, from what was measured up to `origin`."""
+    def predict(self, truth: Samples, given: Samples | None, issued: Floats, origin: int, edges: Ints) -> Prediction:
+        """The steps between `edges`, from what was measured up to `origin`. `issued` is `given` in those steps."""
         day, leads = self._per_day, edges - origin
         # One pass over three sets of spans: the last day's cells, the situation's blocks, and the steps.
-        last_day = origin + self._cell * np.arange(-day, 1)
-        marks = np.concatenate([last_day, origin + HOUR * _SITUATION_HOURS[1:], edges])
-        base, scale, sky = self._baseline_between(marks, given)
-        steps, blocks = slice(1 - len(edges), None), slice(day, -len(edges))
+        marks = np.concatenate([origin + self._marks, edges])
+        offset, scale, sky, forecast = self._baseline_between(marks, given)
+        steps, blocks = slice(len(self._marks), None), slice(day, len(self._marks) - 1)
         if given is not None:
-            forecast = given.mean_over(edges, 0.5)
-            base[:day] += given.mean_over(last_day, 0.5)
-            base[steps] += forecast
-            base[blocks] += given.mean_over(marks[day : -len(edges)], 0) if self.windy else 0
-        else:
-            forecast = np.zeros(len(edges) - 1)
+            forecast[steps] = issued
+        base = offset + forecast
 
-        measured = truth.mean_over(last_day, 0)
-        states, unrest = self._latest(measured - base[:day], scale[:day], np.array([day]))
-        coefficients = self._coefficients_at(leads)
-        ramp = base[steps] - base[day - 1] if np.isfinite(base[day - 1]) else np.zeros(len(forecast))
-        floor, ceiling = self._bounds(sky[steps], forecast, measured)
-        mean = np.clip(base[steps] + _correction(coefficients, states, scale[steps], ramp)[0], floor, ceiling)
-        spread = self._spread(mean, scale[steps], unrest)[0]
-        situation = np.append(measured[-1], base[blocks])
+        measured = truth.mean_over(marks[: day + 1], 0)
+        states, unrest = self._latest(measured - base[:day], scale[:day])
+        coefficients = self._coefficients.take(np.maximum((leads[1:] + leads[:-1]) // self._cell, 0), 1, mode="clip")
+        ramp = base[steps] - base[day - 1] if np.isfinite(base[day - 1]) else np.zeros(len(issued))
+        floor, ceiling = self._bounds(sky[steps], forecast[steps], measured)
+        mean = base[steps] + _correction(coefficients, states, scale[steps], ramp)
+        mean = np.minimum(np.maximum(mean, floor), ceiling)
+        spread = self._spread(mean, scale[steps], unrest)
+        situation = np.concatenate([measured[-1:], base[blocks]])
         return Prediction(self, mean, spread, floor, ceiling, origin, leads, coefficients, situation)
 
     def replay(self, prediction: Prediction, days_back: Ints, shifts: Ints) -> Floats:
         """The errors of the same forecast made `days_back` earlier and `shifts` seconds later, sized for today."""
         origins, leads = self._origins(prediction, days_back, shifts), prediction.leads
         first = np.maximum(leads[:-1], 0) // self._cell
-        cells = np.clip(np.rint(leads[1:] / self._cell).astype(np.int64) - first, 1, len(self._errors))
+        cells = np.minimum(np.maximum((leads[1:] + self._cell // 2) // self._cell - first, 1), len(self._errors))
         starts = origins[:, None] + first % len(self._errors)
-        ends = starts + cells
-        errors, base, scale = ((sums[ends] - sums[starts]) / cells for sums in self._sums)
+        errors, base, scale = (self._sums.take(starts + cells, 1) - self._sums.take(starts, 1)) * (1 / cells)
         ramp = base - self._base[origins - 1, None]
         correction = _correction(prediction.coefficients, self._states[origins], scale, ramp)
-        spread = self._spread(base + correction, scale, self._unrest[origins])
+        spread = self._spread(base + correction, scale, self._unrest[origins, None])
         resized = np.minimum(_WIDENING * prediction.spread / np.maximum(spread, 1e-12), 3)
         return np.asarray((errors - correction) * resized)
 
@@ -125,21 +122,24 @@ class Predictor:
         then = self._situations[self._origins(prediction, days_back, shifts)]
         now = np.sqrt(np.maximum(prediction.situation, 0))
         known = np.isfinite(now)
-        return np.asarray(
-            (then - np.where(known, now, 0)) ** 2 @ (known * np.array([1, 1, 1, 1])) / max(self._highest, 1e-9)
-        )
+        return np.asarray((then - np.where(known, now, 0)) ** 2 @ (known / max(self._highest, 1e-9)))
 
     def _origins(self, prediction: Prediction, days_back: Ints, shifts: Ints) -> Ints:
         """Cells of the kept days. A day that was not kept is stood in for by another."""
-        position = np.searchsorted(self.days_back, days_back).clip(max=len(self.days_back) - 1)
-        position = np.where(self.days_back[position] == days_back, position, days_back % len(self.days_back))
         time_of_day = (prediction.origin - self._midnight) % DAY
-        return np.asarray(((time_of_day + shifts) // self._cell - (position + 1) * self._per_day) % len(self._errors))
+        cells = (time_of_day + shifts) // self._cell + self._day_starts.take(days_back, mode="wrap")
+        return np.asarray(cells % len(self._errors))
 
     @cached_property
-    def _sums(self) -> list[Floats]:
-        channels = (np.nan_to_num(self._errors), self._base, self._scale)
-        return [_running_sum(np.tile(channel, 3)) for channel in channels]
+    def _day_starts(self) -> Ints:
+        """By age, a day's first cell, counted from the end."""
+        position = np.arange(self.days_back[-1] + 1) % len(self.days_back)
+        position[self.days_back] = np.arange(len(self.days_back))
+        return -(position + 1) * self._per_day
+
+    @cached_property
+    def _sums(self) -> Floats:
+        return _running_sums(np.tile([np.nan_to_num(self._errors), self._base, self._scale], 3))
 
     @cached_property
     def _situations(self) -> Floats:
@@ -149,33 +149,39 @@ class Predictor:
         return np.sqrt(np.maximum(np.column_stack([last, blocks]), 0))
 
     def _baseline_between(self, marks: Ints, given: Samples | None) -> Floats:
-        """Between each two marks, the mean of: the baseline less the given forecast, its scale, the clear sky."""
-        position = np.clip((marks - self._edges[0]) / self._cell, 0, len(self._edges) - 1)
+        """Between each two marks, the mean of: the baseline less `given`, its scale, the clear sky, and `given`."""
+        position = np.minimum(np.maximum((marks - self._edges[0]) / self._cell, 0), len(self._edges) - 1.001)
         first, stop = int(position.min()), min(int(position.max()) + self._per_day // 4, len(self._edges) - 1)
         cells = slice(first, stop)
         forecast = None if given is None else given.mean_over(self._edges[first : stop + 1], 0.5)
         base, scale = self._baseline.over(cells, forecast)
+        parts = np.zeros((5, stop - first))
+        parts[0], parts[1], parts[2] = base, scale, self._baseline.ceiling(cells)
         if forecast is not None:
-            base = np.where(np.isfinite(forecast), base - forecast, 0)
-        grid = np.arange(first, stop + 1)
-        totals = np.array(
-            [np.interp(position, grid, _running_sum(part)) for part in (base, scale, self._baseline.ceiling(cells))]
-        )
+            parts[0] -= forecast
+            parts[3], parts[4] = forecast, np.isnan(forecast)
+            parts[np.isnan(parts)] = 0
+        whole = position.astype(np.int64)
+        totals = _running_sums(parts).take(whole - first, 1) + parts.take(whole - first, 1) * (position - whole)
         lengths = position[1:] - position[:-1]
-        return np.asarray((totals[:, 1:] - totals[:, :-1]) / np.maximum(lengths, 1e-9))
+        means = (totals[:, 1:] - totals[:, :-1]) / np.maximum(lengths, 1e-9)
+        means[3, means[4] > 1e-6] = np.nan
+        return np.asarray(means[:4])
 
-    def _latest(self, errors: Floats, scale: Floats, origins: Ints) -> tuple[Floats, Floats]:
-        """At each origin: the error per unit of scale over each window, and how unsettled the last day was."""
+    def _latest(self, errors: Floats, scale: Floats, *, throughout: bool = False) -> tuple[Floats, Floats]:
+        """The error per unit of scale over each window, and how unsettled the last day was.
+
+        That is after the last cell, or else before each one.
+        """
         known = np.isfinite(errors)
         errors, scale = np.where(known, errors, 0), known * scale
-        sums = np.zeros((4, len(errors) + 1))
-        np.cumsum([errors * scale, scale**2, np.abs(errors), scale], axis=1, out=sums[:, 1:])
-        starts = np.maximum(origins[:, None] - self._windows, 0)
-        products, squares, sizes, exposure = sums[:, origins, None] - sums[:, starts]
+        sums = _running_sums(np.array([errors * scale, scale**2, np.abs(errors), scale]))
+        origins = np.arange(len(errors))[:, None] if throughout else np.array([len(errors)])
+        products, squares, sizes, exposure = sums.take(origins, 1) - sums.take(origins - self._windows, 1, mode="clip")
         # The added terms fade out what dusk and dawn, or a few readings, say of a whole window.
         states = products / (squares + self._windows * (0.15 * self._mean_scale) ** 2)
         steady = self._per_day / 4
-        return states, (sizes[:, -1] / self._mean_error + steady) / (exposure[:, -1] / self._mean_scale + steady)
+        return states, (sizes[..., -1] / self._mean_error + steady) / (exposure[..., -1] / self._mean_scale + steady)
 
     def _fit_correction(self, weights: Floats) -> tuple[Floats, Floats]:
         """For each lead, the weight of each window's error and of the baseline's change; and the spread by level."""
@@ -208,12 +214,10 @@ class Predictor:
         seen, expected = (np.bincount(bins, part.ravel(), len(_LEVELS)) + steady for part in (sizes, exposure))
         return coefficients, seen / expected
 
-    def _coefficients_at(self, leads: Ints) -> Floats:
-        """Interpolated to the middle of each step. Past the last fitted lead the correction dies away."""
-        middles = (leads[1:] + leads[:-1]) / (2 * self._cell) - 0.5
-        knots = np.append(self._leads, 2 * self._leads[-1])
-        columns = np.vstack([self._coefficients, np.zeros(self._coefficients.shape[1])]).T
-        return np.array([np.interp(middles, knots, column) for column in columns])
+    def _by_half_cell(self, coefficients: Floats) -> Floats:
+        """Terms × half cells of lead, to the middle of a step. Past the last fitted lead the correction dies away."""
+        knots = 2 * np.append(self._leads, 2 * self._leads[-1]) + 1
+        return np.array([np.interp(np.arange(knots[-1] + 1), knots, [*column, 0]) for column in coefficients.T])
 
     def _level(self, mean: Floats, scale: Floats) -> Floats:
         """The forecast as a share of the most that is likely."""
@@ -223,7 +227,7 @@ class Predictor:
 
     def _spread(self, mean: Floats, scale: Floats, unrest: Floats) -> Floats:
         by_level = np.interp(self._level(mean, scale), _LEVELS, self._spread_by_level)
-        return np.asarray(scale * by_level * unrest[:, None] ** 0.4)
+        return np.asarray(scale * by_level * unrest**0.4)
 
     def _bounds(self, sky: Floats, forecast: Floats, measured: Floats) -> tuple[float, Floats]:
         """Only a series that has been negative may be so again, and no supply gives much more than it has."""
@@ -241,7 +245,7 @@ def _correction(coefficients: Floats, states: Floats, scale: Floats, ramp: Float
     return np.asarray(scale * (states @ coefficients[:-1]) + ramp * coefficients[-1])
 
 
-def _running_sum(values: Floats) -> Floats:
-    sums = np.zeros(len(values) + 1)
-    values.cumsum(out=sums[1:])
+def _running_sums(rows: Floats) -> Floats:
+    sums = np.zeros((len(rows), rows.shape[1] + 1))
+    rows.cumsum(axis=1, out=sums[:, 1:])
     return sums
