@@ -254,6 +254,11 @@ class InfluxDB(Server):
     def url(self):
         return f"{'https' if self.tls else 'http'}://{HOST}:{self.port}"
 
+    @property
+    def settings(self):
+        """A site file's `influx` section, less any login."""
+        return {"url": self.url, "database": self.database}
+
     def _command(self):
         https = self.tls and (
             f'https-enabled = true\nhttps-certificate = "{self.tls.server_cert}"\n'

@@ -1,6 +1,7 @@
 """InfluxQL on `/query` and line protocol on `/write`: the one path that InfluxDB 1, 2 and 3 share."""
 
 import json
+import ssl
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -64,7 +65,7 @@ class Client:
                 raise
             # InfluxDB 3 refuses the statement, but creates a database on the first write. Elsewhere that write fails.
             with suppress(InfluxError):
-                self._request("POST", "/query", {"q": f"CREATE DATABASE {identifier(self.settings.database)}"})
+                self._request("POST", "/query", {"q": f"CREATE DATABASE {identifier(self.settings.database)}"}, "")
 
     def query(self, statement: str, database: str | None = None) -> list[Table]:
         return self._tables(self._query(statement, database)[0])
@@ -95,7 +96,7 @@ class Client:
             for chunk in map(json.loads, filter(None, answer.splitlines())):
                 for result in [chunk] if "error" in chunk else chunk["results"]:
                     if "error" in result:  # this comes with status 200
-                        raise InfluxError(self._says(f"refused a query: {_printable(result['error'])}"))
+                        raise InfluxError(self._says(f"refused a query: {_with_mend(result['error'])}"))
                     for series in result.get("series") or []:
                         tags = series.get("tags") or {}
                         tables.setdefault(repr(tags), Table(tags, [])).rows.extend(series.get("values") or [])
@@ -150,12 +151,17 @@ class Client:
 
     def _unreachable(self, cause: object) -> str:
         text = str(cause)
+        if ca_file := self.settings.ca_file:
+            try:
+                ssl.create_default_context(cafile=ca_file)
+            except OSError as error:
+                return self._says(f"cannot be verified: {ca_file} is no readable PEM file ({error.strerror}).")
         if "CERTIFICATE_VERIFY_FAILED" in text:
             reason = text.partition("verify failed: ")[2].partition(" (_ssl")[0]
             return self._says(f"has a certificate that is not trusted ({reason}). Check 'url' and 'ca_file'.")
         if "timed out" in text:
             return self._says(f"did not answer within {self.settings.timeout} s.")
-        return self._says(f"cannot be reached: {_printable(text.rpartition('] ')[2])}")
+        return self._says(f"cannot be reached: {_printable(text.rpartition('] ')[2])}. Check 'url'.")
 
     def _refusal(self, status: int, body: bytes | str | None) -> str:
         if status == 401:
@@ -166,7 +172,12 @@ class Client:
             text = document.get("error") or document["message"]
         except (ValueError, KeyError, AttributeError, RecursionError):
             pass
-        return self._says(f"answered with status {status}: {_printable(text)}")
+        return self._says(f"answered with status {status}: {_with_mend(text)}")
+
+
+def _with_mend(complaint: object) -> str:
+    text = _printable(complaint).rstrip(".")
+    return f"{text}. Create it, or check 'database'." if "database not found" in text else f"{text}."
 
 
 def _printable(text: object) -> str:

@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from adapters.influx.client import Client, Table
+from adapters.influx.rows import Rows, mend_sums, to_samples
 from adapters.influx.syntax import identifier, literal
 from adapters.text_file import printable, quote
-from models.arrays import Floats, Ints
+from models.arrays import Ints
 from models.errors import InputError, suggest
 from models.samples import Samples
 from models.settings.influx import InfluxSource
@@ -24,11 +25,6 @@ MOST_TICKS = 1_000_000
 FINEST_TICK_S = 10
 NEIGHBOURS = 4
 NEIGHBOURS_WITHIN = 130 * DAY  # enough to see that rows are monthly
-
-
-class Rows(NamedTuple):
-    moments: Ints
-    values: Floats
 
 
 @dataclass(frozen=True)
@@ -80,7 +76,7 @@ class Influx(Client):
             return self._held(selection, unit, edges, None if is_dense else rows).between(start, end)
         if is_dense:
             rows = self._aggregated(selection, unit, first, stop, bucket)
-        return to_samples(*rows, unit, source.counter, bucket if is_dense else step).between(start, end)
+        return to_samples(rows, unit, source.counter, bucket if is_dense else step).between(start, end)
 
     def why_empty(self, source: InfluxSource) -> str:
         """A sentence for a source that gave no rows. InfluxDB itself answers a misspelt name with silence."""
@@ -147,7 +143,7 @@ class Influx(Client):
             selection.source.database,
         )
         rows = _as_rows(selection, tables, 1)
-        return _mend_sums(rows, _as_rows(selection, tables, 2).values, bucket) if function == "sum" else rows
+        return mend_sums(rows, _as_rows(selection, tables, 2).values, bucket) if function == "sum" else rows
 
     def _held(self, selection: _Selection, unit: Unit, edges: Ints, rows: Rows | None) -> Samples:
         """A series that is written on change, on regular steps. Without `rows`, the server does the weighing."""
@@ -161,7 +157,7 @@ class Influx(Client):
         is_alive = (latest >= 0) & (edges - rows.moments[latest] <= source.hold_for)
         if source.counter:
             totals = np.where(is_alive, rows.values[latest], np.nan)
-            return to_samples(edges, totals, unit, True, bucket)
+            return to_samples(Rows(edges, totals), unit, True, bucket)
         if not is_dense:
             ends = np.minimum(np.append(rows.moments[1:], end), rows.moments + source.hold_for)
             return Samples.on(edges, Samples(rows.moments, ends, rows.values).mean_over(edges, 0.5) * unit.factor)
@@ -189,26 +185,3 @@ def _as_rows(selection: _Selection, tables: list[Table], column: int) -> Rows:
 def _is_dense(moments: Ints) -> bool:
     spacing = np.diff(moments)
     return len(moments) > MOST_ROWS or (len(spacing) > 0 and (spacing.min() == 0 or np.median(spacing) < MINUTE))
-
-
-def _mend_sums(rows: Rows, counts: Floats, bucket: int) -> Rows:
-    """Where a meter writes at a steady rate, a bucket that lacks rows would read as less energy. Missing is not zero."""
-    usual = float(np.median(counts)) if len(counts) else 0
-    if not usual or np.mean(np.abs(counts - usual) <= 1 + usual / 10) < 0.6:
-        return rows
-    adjoins = np.diff(rows.moments) == bucket
-    is_short = (np.append(adjoins, False) | np.append(False, adjoins)) & (counts < usual - 1)
-    scaled = np.where(counts >= usual / 2, rows.values * usual / counts, np.nan)
-    return Rows(rows.moments, np.where(is_short, scaled, rows.values))
-
-
-def to_samples(moments: Ints, values: Floats, unit: Unit, counter: bool, lone: int) -> Samples:
-    spacing = np.diff(moments)
-    usual = int(np.median(spacing)) if len(spacing) else lone
-    lengths = np.append(np.where(spacing < 1.5 * usual, spacing, usual), usual)
-    if counter:
-        values = np.append(np.where(np.diff(values) < 0, np.nan, np.diff(values)), np.nan)
-        lengths = np.append(spacing, usual)
-    values = values * unit.factor / (lengths / 3600 if unit.per_row else 1)
-    known = np.isfinite(values)
-    return Samples(moments[known], (moments + lengths)[known], values[known])

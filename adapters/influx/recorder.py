@@ -42,6 +42,7 @@ class Recorder:
         self._outage: str | None = None
         self._loss: tuple[float, str] | None = None
         self._closing = threading.Event()
+        self._is_closed = False
         self._thread = None
         if site.influx:
             self._thread = threading.Thread(target=self._run, args=[Client(site.influx)], name="recorder", daemon=True)
@@ -88,6 +89,7 @@ class Recorder:
         if self._thread:
             self._closing.set()
             self._thread.join(CLOSE_S)
+            self._is_closed = True  # a thread that is still waiting for the server leaves the spool to our successor
             self._guarded(self._spool_queue)
 
     def _queue(self, measurement: str, asset: str | None, nanoseconds: int, fields: Mapping[str, FieldValue]) -> None:
@@ -135,9 +137,9 @@ class Recorder:
             self._note_loss("The buffer of points for InfluxDB is full, and the oldest were dropped.")
 
     def _send(self, client: Client) -> None:
-        """Stops in time to spool what has come in meanwhile; after `close`, in time to leave the spool alone."""
+        """Stops in time to spool what has come in meanwhile."""
         deadline = time.monotonic() + CLOSE_S / 2
-        while time.monotonic() < deadline and (oldest := self._spool.oldest()):
+        while not self._is_closed and time.monotonic() < deadline and (oldest := self._spool.oldest()):
             segment, lines = oldest
             try:
                 client.write(lines)

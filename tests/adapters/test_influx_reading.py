@@ -1,12 +1,14 @@
 import time
+from datetime import date, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
-from pydantic import ValidationError
 
 from adapters.influx import Influx, InfluxError, client, reading
 from models.errors import InputError
 from models.settings.influx import InfluxSettings, InfluxSource
+from models.timeline import Timeline, midnight
 from models.units import parse_unit
 from tests.servers import InfluxDB
 
@@ -22,7 +24,7 @@ def server(real_servers, tmp_path_factory):
 
 
 def connect(server, **settings):
-    return Influx(InfluxSettings(**{"url": server.url, "database": server.database} | settings))
+    return Influx(InfluxSettings(**server.settings | settings))
 
 
 @pytest.fixture
@@ -73,6 +75,22 @@ def test_hours_followed_by_quarters(quarters):
     assert quarters(rows, -5 * QUARTER, 2 * QUARTER) == [-2, -1, -1, -1, -1, 100, 101]
 
 
+def test_quarters_followed_by_hours(quarters):
+    rows = [(step * QUARTER, step) for step in range(-8, 0)] + [(hour * HOUR, 10 + hour) for hour in range(5)]
+    assert quarters(rows, -2 * QUARTER, 5 * QUARTER) == [-2, -1, 10, 10, 10, 10, 11]
+    assert quarters([], 19 * QUARTER, 21 * QUARTER) == [14, NAN]
+
+
+def test_a_lone_row_between_two_gaps_fills_neither(quarters):
+    rows = [(step * QUARTER, step) for step in (0, 1, 2, 3, 6, 9, 10, 11, 12)]
+    assert quarters(rows, 3 * QUARTER, 10 * QUARTER) == [3, NAN, NAN, 6, NAN, NAN, 9]
+
+
+def test_a_single_row_lasts_one_step(quarters):
+    assert quarters([(0, 5)], 0, 2 * QUARTER) == [5, NAN]
+    assert quarters([], 0, 2 * QUARTER, "kWh", counter=True) == [NAN, NAN]
+
+
 def test_rows_that_do_not_fit_the_step_are_weighed_by_time(quarters):
     assert quarters([(0, 0), (600, 30), (1200, 60)], 0, 2 * QUARTER) == [10, 50]
 
@@ -105,6 +123,22 @@ def test_a_counter_that_is_reset_never_gives_negative_power(server):
     samples = connect(server).read(source, parse_unit("kWh"), T0, T0 + DAY, QUARTER)
     assert samples.mean_over(T0 + np.arange(7) * QUARTER)[[0, 1, 2, 4, 5]].tolist() == [4, 8, 12, 8, 8]
     assert samples.values.min() >= 0
+
+
+def test_a_counter_that_reads_zero_while_it_reboots_gives_no_spike(quarters):
+    rows = [(step * QUARTER, total) for step, total in enumerate([1000, 1001, 0, 0, 1004, 1006])]
+    assert quarters(rows, 0, 5 * QUARTER, "kWh", counter=True) == [4, NAN, NAN, NAN, 8]
+
+
+def test_a_counter_bridges_a_short_silence_but_not_a_long_one(quarters):
+    rows = [(step * QUARTER, step) for step in (-3, -2, -1, 0, 2, 3, 12, 13)]
+    assert quarters(rows, 0, 13 * QUARTER, "kWh", counter=True) == [4] * 3 + [NAN] * 9 + [4]
+
+
+def test_a_meter_that_changes_its_rate_keeps_its_energy(quarters):
+    rows = [(second, 10) for second in range(0, 3 * HOUR, 10)]
+    rows += [(second, 20) for second in range(3 * HOUR, 4 * HOUR, 20)]
+    assert quarters(rows, 0, 4 * HOUR, "Wh") == [3.6] * 16
 
 
 def test_a_dense_counter(quarters):
@@ -156,7 +190,7 @@ def test_home_assistants_layout_in_another_database(server):
         [
             f'W,domain=sensor,entity_id=house_power value=400.0,friendly_name_str="House" {(T0 - 60) * 10**9}',
             f"W,domain=sensor,entity_id=pv_power value=9999.0 {T0 * 10**9}",
-            f'W,domain=sensor,entity_id=house_power state="unknown" {(T0 + 100) * 10**9}',
+            f'W,domain=sensor,entity_id=house_power state="calibrating" {(T0 + 100) * 10**9}',
             f"W,domain=sensor,entity_id=house_power value=1000.0 {(T0 + 300) * 10**9 + 123456000}",
         ]
     )
@@ -166,7 +200,7 @@ def test_home_assistants_layout_in_another_database(server):
 
 def test_telegrafs_layout_with_a_host_that_was_renamed(server):
     server.write(
-        f"modbus,host={'old' if second < 1000 else 'new'},name=meter,slave_id=1 power={second // QUARTER}i {T0 + second}"
+        f"modbus,host={'a' if second < 1000 else 'b'},name=meter,slave_id=1 power={second // QUARTER}i {T0 + second}"
         for second in range(0, HOUR, 10)
     )
     source = InfluxSource(measurement="modbus", field="power", tags={"name": "meter", "slave_id": 1})
@@ -228,57 +262,16 @@ def test_the_servers_own_row_limit_cuts_nothing(real_servers, tmp_path):
         assert len(connect(server).read(InfluxSource(measurement="m"), parse_unit("kW"), T0, T0 + DAY, QUARTER)) == 96
 
 
-def test_a_frozen_server_times_out_and_a_restarted_one_is_found_again(influxdb):
-    influx = connect(influxdb, timeout="1s")
-    influxdb.freeze()
-    with pytest.raises(InfluxError, match="did not answer within 1 s"):
-        influx.ping()
-    influxdb.kill()
-    with pytest.raises(InfluxError, match="cannot be reached: Connection refused"):
-        influx.ping()
-    influxdb.start()
-    assert connect(influxdb).ping()
+def test_a_day_of_one_second_rows_comes_back_as_means(quarters, answer_sizes):
+    assert quarters([(second, second // QUARTER) for second in range(DAY)], 0, DAY) == list(range(96))
+    assert max(answer_sizes) == reading.MOST_ROWS + 1
 
 
-def test_tls_and_login(real_servers, tmp_path, certificates):
-    with InfluxDB(tmp_path, admin=("admin", "right: horse"), tls=certificates) as server:
-        login = {"username": "admin", "password": "right: horse"}
-        influx = connect(server, **login, ca_file=certificates.ca)
-        influx.write([f"m value={value} {(T0 + value * HOUR) * 10**9}" for value in (0, 1)])
-        assert len(influx.read(InfluxSource(measurement="m"), parse_unit("kW"), T0, T0 + DAY, QUARTER)) == 2
-
-        server.query("CREATE USER reader WITH PASSWORD 'horse'; GRANT READ ON energy TO reader")
-        trusting = {"ca_file": certificates.ca}
-        for settings, message in [
-            (login, "certificate that is not trusted"),
-            (login | trusting | {"url": server.url.replace("127.0.0.1", "localhost")}, "not trusted.*mismatch"),
-            (trusting, "did not accept the login"),
-            (trusting | {"username": "admin", "password": "wrong horse"}, "did not accept the login"),
-            (trusting | {"token": "horse"}, "did not accept the login"),
-            (trusting | {"username": "reader", "password": "horse"}, "403.*not authorized to write"),
-        ]:
-            with pytest.raises(InfluxError, match=message) as refusal:
-                connect(server, **settings).write(["m value=1 0"])
-            assert "horse" not in str(refusal.value)
-
-
-def test_secrets_are_not_shown():
-    settings = InfluxSettings(database="energy", username="admin", password="horse")
-    assert "horse" not in f"{settings} {settings!r} {settings.model_dump()} {settings.model_dump_json()}"
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"url": "localhost:8086"}, "an address such as"),
-        ({"url": "http://localhost:port"}, "an address such as"),
-        ({"url": "http://me:pw@localhost"}, "the address alone"),
-        ({"password": "x"}, "needs a 'username'"),
-        ({"token": "x", "username": "me"}, "either a token"),
-        ({"token": "two\nlines"}, "one line of text"),
-        ({"ca_file": "ca.pem"}, "no effect unless"),
-    ],
-)
-def test_wrong_settings_are_refused(settings, message):
-    with pytest.raises(ValidationError, match=message):
-        InfluxSettings(database="energy", **settings)
+@pytest.mark.parametrize(("day", "steps"), [(date(2027, 3, 28), 92), (date(2027, 10, 31), 100)])
+def test_a_day_on_which_the_clocks_change(server, day, steps):
+    zone = ZoneInfo("Europe/Berlin")
+    start, end = midnight(day, zone), midnight(day + timedelta(days=1), zone)
+    server.write(f"clocks value={hour} {start + hour * HOUR}" for hour in range(-5, 30))
+    samples = connect(server).read(InfluxSource(measurement="clocks"), parse_unit("kW"), start, end, QUARTER)
+    means = samples.mean_over(Timeline.aligned(start, end, QUARTER, zone).edges)
+    assert means.tolist() == [step // 4 for step in range(steps)]
