@@ -3,10 +3,12 @@
 import io
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -35,9 +37,9 @@ def canvas(height: int = 220, *, is_half: bool = False, x_title: str = "") -> Ax
     axes.grid(color=RULE, linewidth=1)
     axes.tick_params(length=0, pad=6, labelsize=_TEXT_SIZE, labelcolor=MUTED)
     axes.set_xlabel(x_title, color=MUTED, fontsize=_TEXT_SIZE, parse_math=False)
-    axes.yaxis.set_major_locator(MaxNLocator(max(2, height // 42), steps=[1, 2, 2.5, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(max(3, (height - bottom) // 27), steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(FuncFormatter(_tick_label))
+        axis.set_major_formatter(FuncFormatter(partial(_tick_label, axis)))
     return axes
 
 
@@ -60,9 +62,11 @@ def shade(colour: str, rank: int) -> str:
     return "#" + "".join(f"{round(part + (towards - part) * share):02x}" for part in bytes.fromhex(colour[1:]))
 
 
-def _tick_label(value: float, _position: int) -> str:
+def _tick_label(axis: Axis, value: float, _position: int) -> str:
+    """All of an axis's labels have the same suffix."""
+    largest = max(map(abs, axis.get_view_interval()))
     for size, suffix, smallest in ((1e9, "G", 1e9), (1e6, "M", 1e6), (1e3, "k", 1e5)):
-        if abs(value) >= smallest:
+        if value and largest >= smallest:
             return f"{figure(value / size, 5)}{suffix}".replace("-", "−")
     return figure(round(value, 6), 5).replace("-", "−")
 

@@ -1,19 +1,21 @@
-"""A schedule's charts: who feeds and who draws, the stores, the prices and the scenarios."""
+"""A schedule's charts: who feeds and who draws, the stores, the prices and the cost."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
 from adapters.reports import charts
 from adapters.reports.page import Chart, Key
 from adapters.reports.time_chart import TimeAxis, TimeChart, Trace
+from models.accounting import initial_state
 from models.arrays import Floats
 from models.assets import Converter, Generator, Grid, Line, Load, Renewable, Storage
+from models.bill import cost_by_step
 from models.plan import Plan
 from models.site import Site
-from models.units import Quantity
 from models.values import evaluate
 
 # From the axis outwards, in the order of stacking.
@@ -27,19 +29,13 @@ _KINDS = {
     "converter": ("converters", "#e08a4c"),
     "generator": ("generators", "#a9603f"),
     "storage": ("storage", "#3fae83"),
+    "vent": ("vented", "#d9cfee"),
     "spill": ("spilled", charts.PURPLE),
 }
+_CONVERTER_COLOURS = ("#e08a4c", "#b5708f", "#5fb3b3", "#f0b590", "#8a8f4a", "#7f78b8")
 _MOST_NAMED_FLOWS = 10
 _MOST_LINES = 6
 _NOISE_KW = 1e-3
-_SERIES_UNITS = {
-    Quantity.POWER: "kW",
-    Quantity.PRICE: "{currency}/kWh",
-    Quantity.WIND_SPEED: "m/s",
-    Quantity.IRRADIANCE: "kW/m²",
-    Quantity.EMISSIONS: "kg/kWh",
-    Quantity.LIGHTNING: "strikes/h",
-}
 
 
 @dataclass(frozen=True)
@@ -64,7 +60,7 @@ def balance_chart(
 ) -> Chart:
     """What feeds a set of buses above zero, and what draws from them below."""
     chart = TimeChart(axis, height, is_half=is_half)
-    if traces := _flow_traces(site, plan, buses):
+    if traces := flow_traces(site, plan, buses):
         chart.stack(traces)
     loads = [name for name, load in site.of_type(Load).items() if load.bus in buses]
     zero = np.zeros(len(plan.timeline))
@@ -79,26 +75,35 @@ def balance_chart(
     return chart.finish(title, "kW")
 
 
-def _flow_traces(site: Site, plan: Plan, buses: Collection[str]) -> list[Trace]:
+def flow_traces(site: Site, plan: Plan, buses: Collection[str]) -> list[Trace]:
+    """Each asset's net flow into a set of buses, in the order of stacking. Without what is shed they sum to zero."""
     zero = np.zeros(len(plan.timeline))
     flows: list[tuple[str, str, Floats]] = []
+    vented_kw = zero
     for name, asset in site.assets.items():
         injections = _injections_kw(site, name, plan.assets[name]["power_kw"])
-        flows.append((asset.type, name, sum((kw for bus, kw in injections.items() if bus in buses), zero)))
+        here = {bus: kw for bus, kw in injections.items() if bus in buses}
+        flows.append((asset.type, name, sum(here.values(), zero)))
+        vented_kw = sum((kw for bus, kw in here.items() if site.buses[bus].vent), vented_kw)
     loads = (name for name, load in site.of_type(Load).items() if load.bus in buses)
     flows.append(("shed", "shed", -sum((plan.assets[name].get("shed_kw", zero) for name in loads), zero)))
+    flows.append(("vent", "vented", -vented_kw))
     flows.append(("spill", "spilled", -sum((plan.buses.get(bus, {}).get("spilled_kw", zero) for bus in buses), zero)))
     flows = [flow for flow in flows if np.abs(flow[2]).max() > _NOISE_KW]
 
     traces = []
     for kind, (plural, colour) in _KINDS.items():
         members = [(name, kw) for member_kind, name, kw in flows if member_kind == kind]
+        total_kw = sum((kw for _, kw in members), zero)
         if kind == "line" and len(buses) > 1 and members:
-            members = [("line losses", sum((kw for _, kw in members), zero))]
-            colour = charts.MUTED
+            traces.append(Trace("line losses", charts.MUTED, total_kw))
         elif len(members) > 1 and len(flows) > _MOST_NAMED_FLOWS:
-            members = [(plural, sum((kw for _, kw in members), zero))]
-        traces += [Trace(name, charts.shade(colour, rank), kw) for rank, (name, kw) in enumerate(members)]
+            traces.append(Trace(plural, colour, total_kw))
+        elif kind == "converter":  # it appears on several charts, and keeps its colour on all of them
+            colours = dict(zip(site.of_type(Converter), cycle(_CONVERTER_COLOURS)))
+            traces += [Trace(name, colours[name], kw) for name, kw in members]
+        else:
+            traces += [Trace(name, charts.shade(colour, rank), kw) for rank, (name, kw) in enumerate(members)]
     return traces
 
 
@@ -128,7 +133,7 @@ def soc_chart(
         capacities = [store.capacity_kwh for store in stores.values()]
         together = Trace(f"all {len(stores)} stores", charts.GREEN, np.average(levels, axis=0, weights=capacities))
         chart.level(together, float(np.average(initial, weights=capacities)))
-        chart.band(charts.GREEN, levels.min(axis=0), levels.max(axis=0), "emptiest to fullest")
+        chart.level_range("emptiest to fullest", charts.GREEN, levels, initial)
     chart.axes.set_ylim(0, 100)
     chart.axes.set_yticks([0, 50, 100])
     return chart.finish("State of charge", "%")
@@ -163,13 +168,8 @@ def price_chart(site: Site, plan: Plan, axis: TimeAxis) -> Chart | None:
     return chart.finish("Prices" if len(alike) <= len(charts.COLOURS) else "Some prices", f"{site.currency}/kWh")
 
 
-def fan_chart(site: Site, name: str, axis: TimeAxis, rows: Floats, outcome: Floats | None) -> Chart:
-    """One series' scenarios, of which the first is the central forecast."""
-    chart = TimeChart(axis, 160, is_half=True)
-    chart.band(charts.BLUE, rows.min(axis=0), rows.max(axis=0), f"{len(rows)} scenarios")
-    chart.faint_lines(charts.BLUE, rows[1:20])
-    chart.line(Trace("central", charts.BLUE, rows[0]), width=1.5)
-    if outcome is not None and np.isfinite(outcome).any():
-        chart.line(Trace("outcome", charts.INK, outcome), width=1.2)
-    unit = _SERIES_UNITS.get(site.series[name].conversion.quantity, "")
-    return chart.finish(name, unit.format(currency=site.currency))
+def cost_chart(site: Site, plan: Plan, axis: TimeAxis) -> Chart:
+    chart = TimeChart(axis, 170, is_half=True)
+    so_far = np.cumsum(cost_by_step(site, plan, initial_state(site, plan.timeline.start)))
+    chart.total(Trace("cost", charts.BLUE, so_far))
+    return chart.finish("Running total", site.currency)

@@ -7,22 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from adapters.reports import summary
-from adapters.reports.dispatch import Episode, balance_chart, fan_chart, price_chart, soc_chart
+from adapters.reports.dispatch import Episode, balance_chart, cost_chart, price_chart, soc_chart
+from adapters.reports.fans import Fan, fan_section
 from adapters.reports.output import check_destination
 from adapters.reports.page import Bars, Block, Group, Section, write_page
 from adapters.reports.time_chart import TimeAxis
-from models.arrays import Floats
 from models.assets import Storage
 from models.plan import Plan
-from models.samples import Samples
-from models.scenarios import Scenarios
 from models.site import Site
 from models.spec import DAY, format_duration
-from models.timeline import Timeline
 
 _MOST_WIDE_BUSES = 6
 _MOST_BUSES = 100
-_MOST_FANS = 12
 _DETAIL_STEPS = 288
 
 
@@ -32,30 +28,27 @@ def write_report(
     plan: Plan,
     *,
     title: str,
-    scenarios: Scenarios | Mapping[str, Floats] | None = None,
-    scenario_timeline: Timeline | None = None,
+    fan: Fan | None = None,
     comparison: Mapping[str, float] | None = None,
     episodes: Sequence[Episode] = (),
     more: Sequence[Section] = (),
 ) -> None:
     """Writes one page that needs no other file and no network.
 
-    `scenarios` are on the plan's steps, or else on `scenario_timeline`, and are then drawn against the plan's series
-    as the outcome. `comparison` holds bills by policy; a saving is counted from `idle` or `doing nothing`.
+    `comparison` holds bills by policy; a saving is counted from `idle` or `doing nothing`.
     """
     check_destination(path, site)
     axis = TimeAxis(plan.timeline)
     signs = "Supply is above the line, and use is below it."
     means = f" Charts show {format_duration(axis.bin_length)} means, and bands the range." if axis.bin_length else ""
-    rows = scenarios.values if isinstance(scenarios, Scenarios) else scenarios or {}
     sections = [
         Section("Violations", [summary.violations_table(site, plan)] if plan.violations else [], tone="bad"),
         Section("Dispatch", _overview(site, plan, axis, episodes), signs + means),
         *_detail(site, plan, axis),
-        Section("Bill", _bills(site, plan, comparison or {})),
+        Section("Bill", _bills(site, plan, axis, comparison or {})),
         *more,
+        *([fan_section(site, plan, fan)] if fan else []),
         _buses(site, plan, axis),
-        _fans(site, plan, rows, scenario_timeline),
         Section(
             "Assets", [summary.assets_table(site, plan)], "A line gives in its own direction, and takes against it."
         ),
@@ -111,14 +104,14 @@ def _detail(site: Site, plan: Plan, axis: TimeAxis) -> list[Section]:
     return [Section("In detail", blocks, f"Every step around {what}: {_local(site, moment)}.")]
 
 
-def _bills(site: Site, plan: Plan, comparison: Mapping[str, float]) -> list[Block]:
+def _bills(site: Site, plan: Plan, axis: TimeAxis, comparison: Mapping[str, float]) -> list[Block]:
     parts = {kind.capitalize(): amount for kind, amount in plan.bill.items() if abs(amount) >= 0.005}
-    blocks: list[Block] = [Bars("By kind", site.currency, parts, total=plan.cost)]
+    blocks = [Bars("By kind", site.currency, parts, total=plan.cost)]
     if comparison:
         own = next((name for name, cost in comparison.items() if cost == plan.cost), "this schedule")
         bills = dict(sorted({**comparison, own: plan.cost}.items(), key=lambda entry: -entry[1]))
         blocks.append(Bars("Compared", site.currency, bills, marked=own))
-    return blocks
+    return [Group(blocks, is_half=True), cost_chart(site, plan, axis)]
 
 
 def _buses(site: Site, plan: Plan, axis: TimeAxis) -> Section:
@@ -133,18 +126,3 @@ def _buses(site: Site, plan: Plan, axis: TimeAxis) -> Section:
         groups.append(Group(charts, is_half))
     note = f"The first {_MOST_BUSES} of {len(buses)}: --csv has them all." if len(buses) > _MOST_BUSES else ""
     return Section("Buses", groups, note)
-
-
-def _fans(site: Site, plan: Plan, scenarios: Mapping[str, Floats], timeline: Timeline | None) -> Section:
-    uncertain = {name: rows for name, rows in scenarios.items() if np.ptp(rows, axis=0).max() > 1e-9}
-    axis = TimeAxis(plan.timeline if timeline is None else timeline)
-    fans = []
-    for name, rows in list(uncertain.items())[:_MOST_FANS]:
-        outcome = None
-        if timeline is not None and name in plan.series:
-            outcome = Samples.on(plan.timeline.edges, plan.series[name]).mean_over(timeline.edges)
-        fans.append(fan_chart(site, name, axis, rows, outcome))
-    note = f"What might come, as seen on {_local(site, axis.timeline.start)}."
-    if len(uncertain) > _MOST_FANS:
-        note += f" These are the first {_MOST_FANS} of {len(uncertain)} uncertain series."
-    return Section("Scenarios", fans, note)

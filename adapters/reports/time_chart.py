@@ -1,6 +1,6 @@
 """Charts over time, for steps of any length and spans from an hour to years."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -98,6 +98,7 @@ class TimeChart:
         ticks = axis.ticks(6 if is_half else 13)
         self.axes.set_xticks(list(ticks), list(ticks.values()))
         self.axes.set_xlim(axis.edges[0], axis.edges[-1])
+        self._edge_steps = np.searchsorted(axis.timeline.edges, axis.edges)
         self._legend: list[Key] = []
         self._rows: list[tuple[str, str, list[float | None]]] = []
 
@@ -129,21 +130,41 @@ class TimeChart:
             self.band(trace.colour, trace.values, trace.values)
             self.line(trace, width=1.2)
             return
-        levels = np.append(initial, trace.values)[np.searchsorted(self.axis.timeline.edges, self.axis.edges)]
-        self.axes.plot(self.axis.edges, levels, color=trace.colour, linewidth=1.8, clip_on=False)
-        self._note(Key(trace.label, trace.colour, "line"), levels[1:])
+        self._through_edges(trace, initial)
 
-    def band(self, colour: str, lows: Floats, highs: Floats, label: str = "") -> None:
+    def level_range(self, label: str, colour: str, levels: Floats, initial: Sequence[float]) -> None:
+        """From the lowest to the highest of several levels, given as rows."""
+        if self.axis.bin_length:
+            self.band(colour, levels.min(axis=0), levels.max(axis=0))
+        else:
+            at_edges = np.column_stack([initial, levels])[:, self._edge_steps]
+            lowest, highest = at_edges.min(axis=0), at_edges.max(axis=0)
+            self.axes.fill_between(self.axis.edges, lowest, highest, color=colour, alpha=0.18, linewidth=0)
+        self._legend.append(Key(label, f"{colour}40"))
+
+    def total(self, trace: Trace) -> None:
+        """A sum up to each step's end."""
+        levels = self._through_edges(trace, 0)
+        self.axes.fill_between(self.axis.edges, levels, color=trace.colour, alpha=0.1, linewidth=0)
+
+    def band(self, colour: str, lows: Floats, highs: Floats) -> None:
+        """From the lowest to the highest value in each bin."""
         low, high = self.axis.extremes(lows, highs)
         self.axes.stairs(high, self.axis.edges, baseline=low, fill=True, color=colour, alpha=0.18, linewidth=0)
         self.axes.use_sticky_edges = False
-        if label:
-            self._legend.append(Key(label, f"{colour}40"))
 
-    def faint_lines(self, colour: str, rows: Floats) -> None:
+    def smooth_line(self, trace: Trace, width: float = 1.6) -> None:
+        """Through the steps' middles. Where many lines cross, stairs cannot be followed."""
+        self.axes.plot(*self._through_middles(trace.values), color=trace.colour, linewidth=width)
+        self._note(Key(trace.label, trace.colour, "line"), self.axis.mean(trace.values))
+
+    def smooth_band(self, colour: str, lows: Floats, highs: Floats) -> None:
+        (moments, low), (_, high) = self._through_middles(lows), self._through_middles(highs)
+        self.axes.fill_between(moments, low, high, color=colour, alpha=0.17, linewidth=0)
+
+    def faint_lines(self, colour: str, rows: Iterable[Floats]) -> None:
         for values in rows:
-            merged = self._merged(self.axis.mean(values))
-            self.axes.stairs(*merged, baseline=None, color=colour, alpha=0.35, linewidth=0.7)
+            self.axes.plot(*self._through_middles(values), color=colour, alpha=0.4, linewidth=0.6)
 
     def mark(self, start: int, end: int, key: Key) -> None:
         """Tints a span of time."""
@@ -157,6 +178,17 @@ class TimeChart:
         shares = frame.x0 + frame.width * (edges - edges[0]) / (edges[-1] - edges[0])
         readout = {"edges": shares.round(4).tolist(), "times": self.axis.labels, "rows": self._rows}
         return charts.finish(self.axes, title, unit, self._legend, readout)
+
+    def _through_edges(self, trace: Trace, initial: float) -> Floats:
+        levels = np.append(initial, trace.values)[self._edge_steps]
+        self.axes.plot(self.axis.edges, levels, color=trace.colour, linewidth=1.8, clip_on=False)
+        self._note(Key(trace.label, trace.colour, "line"), levels[1:])
+        return levels
+
+    def _through_middles(self, values: Floats) -> tuple[Floats, Floats]:
+        edges = self.axis.edges
+        moments = np.concatenate([edges[:1], (edges[:-1] + edges[1:]) / 2, edges[-1:]])
+        return moments, np.pad(self.axis.mean(values), 1, mode="edge")
 
     def _merged(self, values: Floats) -> tuple[Floats, Ints]:
         """Values and edges, with runs of equal values as one step."""

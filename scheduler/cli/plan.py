@@ -30,10 +30,11 @@ def command(
 ) -> None:
     """Make one day-ahead plan from the forecasts."""
     from adapters.site_file import load_site
-    from scheduler.cli.schedules import print_plan, write_files
+    from scheduler.cli.schedules import check_files, print_plan, write_files
     from scheduler.day_ahead import plan_span
 
     site = load_site(site_path)
+    check_files(site, report, csv)
     plan = plan_span(site, *parse_span(day, start, hours, site.zone), gap=gap, time_limit_s=time_limit)
     write_files(site, plan, "Day-ahead plan", report, csv)
     if as_json:

@@ -7,13 +7,24 @@ from pathlib import Path
 from rich import box
 from rich.table import Table
 
+from adapters.reports.output import check_destination
+from adapters.reports.spreadsheet import write_csv
 from models.assets import Line, Load, Storage
+from models.errors import InputError
 from models.plan import Plan
 from models.site import Site
 from scheduler.cli.common import err, out
 
 _MOST_VIOLATIONS = 10
 _COLUMN_WIDTH = 13
+
+
+def check_files(site: Site, report: Path | None, csv: Path | None) -> None:
+    """Refuses a destination before the long work, not after it."""
+    for path in (report, csv):
+        check_destination(path, site)
+    if report and csv and report.resolve() == csv.resolve():
+        raise InputError(f"--report and --csv both name {report}. Give each a file of its own.")
 
 
 def write_files(
@@ -23,17 +34,20 @@ def write_files(
     report: Path | None,
     csv: Path | None,
     comparison: Mapping[str, float] | None = None,
+    *,
+    happened: bool = False,
 ) -> None:
-    if not (report or csv):
-        return
-    from adapters.reports import write_csv, write_report
-
-    if report:
-        write_report(report, site, plan, title=title, comparison=comparison)
-        err.print(f"Wrote {report}")
+    """`happened`: the plan is the record of a closed loop, so its series are the outcomes."""
     if csv:
         write_csv(csv, site, plan)
         err.print(f"Wrote {csv}")
+    if report:
+        from adapters.reports.schedule import write_report
+        from scheduler.fan import fan_for
+
+        fan = fan_for(site, plan, happened=happened)
+        write_report(report, site, plan, title=title, fan=fan, comparison=comparison)
+        err.print(f"Wrote {report}")
 
 
 def print_plan(site: Site, plan: Plan) -> None:
