@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format constraints install
+.PHONY: demo test lint format constraints
 
 demo: $(VENV)/.has-demo
 	$(BIN)/gridhelm demo
@@ -20,10 +20,6 @@ lint: $(VENV)/.has-test
 format: $(VENV)/.has-test
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
-
-# Installs the systemd service: see docs/deployment.md.
-install:
-	PYTHON='$(PYTHON)' deploy/install.sh
 
 # Pins the newest versions that pyproject.toml allows. Run `make test` afterwards.
 constraints:

@@ -42,20 +42,12 @@ trap 'rm -rf "$release"' EXIT
 chmod 755 "$release"
 "$python" -m venv "$release"
 "$release/bin/pip" install --quiet --disable-pip-version-check --constraint "$checkout/constraints.txt" "$checkout"
+"$release/bin/python" "$checkout/deploy/install_site.py" "$site" "$config"
 trap - EXIT
 ln -sfn "$release" "$home/venv"
 rm -rf "$home/docs" "$home/deploy"
 cp -R "$checkout/docs" "$checkout/deploy" "$home"
-
-install -d "$config"
-install -d -m 700 "$config/secrets"
-for secret in influx mqtt; do
-    # systemd will not start a unit whose credential file is missing.
-    [ -e "$config/secrets/$secret" ] || install -m 600 /dev/null "$config/secrets/$secret"
-done
-if [ -n "$site" ] && ! cmp -s "$site" "$config/site.yaml"; then
-    install -m 644 --backup=numbered "$site" "$config/site.yaml"
-fi
+rm -f "$home/deploy/.env"
 
 install -D "$checkout/deploy/systemd/gridhelm" /usr/local/bin/gridhelm
 install -m 644 "$checkout/deploy/systemd/gridhelm.service" /etc/systemd/system/gridhelm.service
