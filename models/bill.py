@@ -6,12 +6,13 @@ import numpy as np
 
 from models.arrays import Floats
 from models.assets import Generator, Grid, Load, Storage
+from models.assets.contract import HOURS_A_YEAR
 from models.plan import Plan
 from models.site import Site
 from models.state import AssetState
 from models.values import Value, evaluate
 
-KINDS = ("energy", "export", "peak", "fuel", "starts", "wear", "shifting", "shedding")
+KINDS = ("energy", "contracts", "export", "peak", "fuel", "starts", "wear", "shifting", "shedding")
 
 
 def settle(site: Site, plan: Plan, states: Mapping[str, AssetState]) -> dict[str, float]:
@@ -34,6 +35,13 @@ def emissions_kg(site: Site, plan: Plan) -> float:
     )
 
 
+def emission_figures(site: Site, plan: Plan) -> dict[str, float]:
+    """`emissions_kg`, and their `co2_cost` where they have a price. That cost is no part of the bill."""
+    emitted_kg = emissions_kg(site, plan)
+    figures = {"emissions_kg": emitted_kg, "co2_cost": emitted_kg * site.control.co2_price}
+    return {name: value for name, value in figures.items() if value}
+
+
 def _priced(plan: Plan, price: Value, power_kw: Floats) -> Floats:
     """The positive part of a power, at a price per kWh."""
     return np.asarray(plan.timeline.hours * evaluate(price, plan.series, plan.timeline) * np.maximum(power_kw, 0))
@@ -44,7 +52,7 @@ def _charges(site: Site, plan: Plan, states: Mapping[str, AssetState]) -> Iterat
         columns, state = plan.assets[name], states[name]
         power = columns["power_kw"]
         if isinstance(asset, Grid):
-            yield "energy", _priced(plan, asset.import_price, power)
+            yield from _import_charges(plan, asset, power)
             yield "export", -_priced(plan, asset.export_price or 0, -power)
             if asset.peak_price:
                 yield "peak", asset.peak_price * _peak_rises_kw(plan, power, state.month_peak_kw)
@@ -60,6 +68,19 @@ def _charges(site: Site, plan: Plan, states: Mapping[str, AssetState]) -> Iterat
                 yield "shifting", _priced(plan, asset.shift.price, -columns["shift_kw"])
             if asset.shed_price is not None:
                 yield "shedding", _priced(plan, asset.shed_price, columns["shed_kw"])
+
+
+def _import_charges(plan: Plan, grid: Grid, power_kw: Floats) -> Iterator[tuple[str, Floats]]:
+    """Each contract in turn takes what it can, even where the spot price is lower."""
+    timeline, left_kw = plan.timeline, np.maximum(power_kw, 0)
+    for contract in grid.contracts.values():
+        volume_kw = contract.volume_kw * contract.share_delivering(timeline)
+        taken_kw = np.minimum(left_kw, volume_kw)
+        left_kw = left_kw - taken_kw
+        yield "contracts", _priced(plan, contract.price, volume_kw if contract.take_or_pay else taken_kw)
+        if contract.volume_kw and contract.fee_per_year:
+            yield "contracts", contract.fee_per_year * timeline.hours * contract.share_in_term(timeline) / HOURS_A_YEAR
+    yield "energy", _priced(plan, grid.import_price, left_kw)
 
 
 def _peak_rises_kw(plan: Plan, power_kw: Floats, peak_so_far_kw: float) -> Floats:

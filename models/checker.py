@@ -11,7 +11,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.assets import Converter, Generator, Grid, Line, Load, Renewable, Storage
-from models.bill import emissions_kg, settle
+from models.bill import emission_figures, settle
 from models.errors import PlanningError
 from models.plan import Columns, Plan, Violation
 from models.site import Site
@@ -41,8 +41,7 @@ def certify(site: Site, plan: Plan, context: Context) -> Plan:
     audit = Audit(site, plan, context)
     if audit.faults:
         raise PlanningError(f"the plan failed its check: {'; '.join(audit.faults[:3])}")
-    emitted = emissions_kg(site, plan)
-    figures = {**plan.figures, "emissions_kg": emitted} if emitted else plan.figures
+    figures = {**plan.figures, **emission_figures(site, plan)}
     return replace(plan, bill=settle(site, plan, context.states), violations=tuple(audit.violations), figures=figures)
 
 

@@ -60,6 +60,8 @@ class Terms:
     """Import up to this is free of the peak charge, because the month is expected to reach it anyway."""
     units: tuple[int, int] | None = None
     """The least and most copies of the asset, where their number is a decision."""
+    offers: tuple[str, ...] = ()
+    """Those of a grid's contracts whose volume is a decision, up to their `volume_kw`."""
 
     def of_scenario(self, scenario: int) -> "Terms":
         by_scenario = {key: value[scenario] for key, value in vars(self).items() if getattr(value, "ndim", 0) == 2}
@@ -92,6 +94,8 @@ class Problem:
     """Each store ends every day at the level at which it began it, and that level is a decision."""
     physics_only: bool = False
     """Money and the stores' final levels count for nothing, so only the targets steer."""
+    breaks_ties: bool = True
+    """False: the objective holds real costs alone, so that bounds on it are bounds on money."""
     risk: Risk = field(default_factory=Risk)
     extensions: tuple[Extension, ...] = ()
     extra: Mapping[str, Floats] = field(default_factory=dict)
@@ -131,4 +135,5 @@ class Problem:
     @cached_property
     def most_flow_kw(self) -> float:
         """More than can flow anywhere on the site: the finite bound of whatever has no rating."""
-        return 1 + 2 * sum(asset.most_flow_kw(self) for asset in self.site.assets.values())
+        copies = {name: terms.units[1] for name, terms in self.terms.items() if terms.units}
+        return 1 + 2 * sum(asset.most_flow_kw(self) * copies.get(name, 1) for name, asset in self.site.assets.items())

@@ -1,7 +1,7 @@
 """The building blocks of a site file: its base class and its scalar types."""
 
 import re
-from datetime import time
+from datetime import date, time
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -55,6 +55,16 @@ def _parse_clock_time(text: object) -> time:
     return time(int(match[1]) % 24, int(match[2]))
 
 
+def _parse_day(text: object) -> date:
+    try:
+        day = text if type(text) is date else date.fromisoformat(str(text))
+    except ValueError:
+        raise ValueError("a date is written as YYYY-MM-DD, such as 2026-01-15") from None
+    if not 1970 <= day.year <= 2200:
+        raise ValueError("the year must lie between 1970 and 2200")
+    return day
+
+
 def _check_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", name):
         raise ValueError("a name becomes a topic and a tag: use 1 to 64 letters, digits, '_' and '-'")
@@ -93,6 +103,7 @@ ClockTime = Annotated[
     PlainSerializer(lambda value: f"{value:%H:%M}"),
     WithJsonSchema({"type": "string", "pattern": r"^\d{1,2}:\d{2}(:00)?$"}),
 ]
+Day = Annotated[date, BeforeValidator(_parse_day)]
 Name = Annotated[str, AfterValidator(_check_name)]
 ZoneName = Annotated[str, AfterValidator(_check_zone)]
 Number = Annotated[float, Field(ge=-1e12, le=1e12), BeforeValidator(_refuse_flag)]

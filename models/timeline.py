@@ -1,5 +1,6 @@
 """Steps in time. A moment is seconds since the epoch; a zone matters only for days, months and tariffs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property, lru_cache
@@ -8,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.spec import DAY, HOUR
+from models.arrays import Flags, Floats, Ints
+from models.spec import DAY, HOUR, MINUTE
 
 _QUARTER_HOUR = 900  # every zone changes its offset on a quarter of an hour
 
@@ -110,6 +111,12 @@ class Timeline:
         """The share of each step that lies between two moments."""
         shared = np.minimum(self.ends, end) - np.maximum(self.starts, start)
         return np.asarray(np.maximum(shared, 0) / np.diff(self.edges))
+
+    def mean_of(self, at: Callable[[Ints], Floats | Flags]) -> Floats:
+        """Each step's mean of something that changes only on whole minutes, given its value at any moments."""
+        cuts = np.union1d(self.edges, np.arange(-(-self.start // MINUTE) * MINUTE, self.end, MINUTE))
+        totals = np.add.reduceat(at(cuts[:-1]) * np.diff(cuts), np.searchsorted(cuts, self.starts))
+        return np.asarray(totals / np.diff(self.edges))
 
     @property
     def start(self) -> int:

@@ -59,13 +59,14 @@ class TimeOfUse(Spec):
     """The zone of the periods' times, where it is not the site's."""
 
     def mean_over(self, timeline: Timeline) -> Floats:
-        cuts = np.union1d(timeline.edges, np.arange(-(-timeline.start // MINUTE) * MINUTE, timeline.end, MINUTE))
-        local = wall_clock(cuts[:-1], ZoneInfo(self.timezone) if self.timezone else timeline.zone)
-        prices = np.full(len(local), self.default)
+        zone = ZoneInfo(self.timezone) if self.timezone else timeline.zone
+        return timeline.mean_of(lambda moments: self._prices_at(wall_clock(moments, zone)))
+
+    def _prices_at(self, local: Ints) -> Floats:
+        prices = np.full(len(local), float(self.default))
         for period in reversed(self.periods):
             prices[period.holds(local)] = period.price
-        totals = np.add.reduceat(prices * np.diff(cuts), np.searchsorted(cuts, timeline.starts))
-        return np.asarray(totals / np.diff(timeline.edges))
+        return prices
 
 
 def _form(value: object) -> str:

@@ -97,6 +97,8 @@ class Generator(BusAsset):
             block.at_most("maximum", power, self.max_kw * switch.running)
             block.pay(block.hours * self.running_cost_per_h * switch.running)
             block.pay(self.start_cost * switch.starts + self.stop_cost * switch.stops)
+        elif self.running_cost_per_h:
+            block.pay(block.hours * (self.running_cost_per_h / self.max_kw) * power)  # as if at full load
         if (self.ramp_kw_per_h or self.start_kw is not None) and block.units is None:
             self._limit_ramps(block, power, switch)
         if self.daily_energy_kwh is not None:

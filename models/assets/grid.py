@@ -1,15 +1,16 @@
 """An outside supply of any carrier."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from models.arrays import Floats
 from models.assets.base import BusAsset
+from models.assets.contract import Contract, settle_in_order
 from models.errors import SpecError
 from models.settings.resilience import OutageRisk
-from models.spec import HOUR, NonNegative
+from models.spec import HOUR, Name, NonNegative
 from models.timeline import step_end, step_start
 from models.values import Emissions, OptionalPrice, Price, Value
 
@@ -29,6 +30,8 @@ class Grid(BusAsset):
     max_export_kw: NonNegative | None = None
     peak_price: NonNegative = 0
     """Per kW of the highest step's import in each local calendar month."""
+    contracts: Annotated[dict[Name, Contract], Field(max_length=50)] = {}
+    """Import is settled against these in the file's order, and only the rest at `import_price`."""
     co2_kg_per_kwh: Emissions = 0
     outage: OutageRisk | None = None
 
@@ -49,7 +52,8 @@ class Grid(BusAsset):
         return float("inf") if self.max_export_kw is None else self.max_export_kw
 
     def energy_prices(self) -> tuple[Value, ...]:
-        return (self.import_price,) if self.export_price is None else (self.import_price, self.export_price)
+        prices = (self.import_price, self.export_price, *(contract.price for contract in self.contracts.values()))
+        return tuple(price for price in prices if price is not None)
 
     def dearest_price(self, problem: "Problem") -> float:
         return super().dearest_price(problem) + self.peak_price * HOUR / problem.site.schedule.step
@@ -66,7 +70,6 @@ class Grid(BusAsset):
             return block.input(key, lambda p: p.available(name) * min(rating_kw, p.most_flow_kw))
 
         imported = power = block.variable("import", limit("max_import", self.import_limit_kw))
-        block.pay(block.hours * block.varying("import_price", self.import_price) * imported)
         block.discourage(imported)
         if self.export_price is not None:
             exported = block.variable("export", limit("max_export", self.export_limit_kw))
@@ -74,6 +77,11 @@ class Grid(BusAsset):
             block.discourage(exported)
             block.exclusive(imported, exported)
             power = imported - exported
+        at_spot = imported
+        if self.contracts:
+            most_kw = limit("most_either_way", max(self.import_limit_kw, self.export_limit_kw))
+            at_spot = settle_in_order(block, self.contracts, imported, power, most_kw)
+        block.pay(block.hours * block.varying("import_price", self.import_price) * at_spot)
         if self.peak_price:
             self._charge_peak(block, power)
         self.price_emissions(block, self.co2_kg_per_kwh, imported)

@@ -202,4 +202,4 @@ def _spread(value: Operand, count: int | None = None) -> Expressions:
 def _tie_break_price(problem: Problem) -> ArrayLike:
     timeline = problem.timeline
     elapsed = (timeline.starts - timeline.start) / (timeline.end - timeline.start)
-    return TIE_BREAK * problem.typical_price * timeline.hours * (2 - np.sqrt(elapsed))
+    return np.asarray(problem.breaks_ties * TIE_BREAK * problem.typical_price * timeline.hours * (2 - np.sqrt(elapsed)))

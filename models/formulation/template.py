@@ -50,11 +50,10 @@ class Template:
         self.is_design = stages == "design"
         self.is_slack = np.repeat([slack for _, _, slack in declared.variables], sizes)
         self.is_integer = np.array([variable.is_integer() for variable in variables])
-        self.design_columns = {
+        self.columns = {
             (block.name, name): np.array(columns_of(group))
             for block in network.blocks.values()
             for name, group in block.variables.items()
-            if len(group) and self.is_design[columns_of(group[:1])[0]]
         }
         pairs = [np.column_stack([columns_of(first), columns_of(second)]) for first, second in declared.exclusive]
         self.exclusive = np.concatenate([np.empty((0, 2), np.int64), *pairs])

@@ -45,7 +45,7 @@ class Highs:
         self._highs = highspy.Highs()
         self._set(output_flag=False, threads=1, presolve="off", simplex_dual_edge_weight_strategy=1)
         self._spent_s = 0.0
-        self._load(self._highs, program, integers=False)
+        load(self._highs, program, cost_scale, integers=False)
 
     def solve(self) -> Answer:
         """Raises `InfeasibleError`, or `PlanningError` if the solver ends without an answer."""
@@ -76,26 +76,6 @@ class Highs:
     def _set(self, highs: highspy.Highs | None = None, **options: object) -> None:
         for option, value in options.items():
             (highs or self._highs).setOptionValue(option, value)
-
-    def _load(self, highs: highspy.Highs, program: Program, integers: bool) -> None:
-        height = len(program.row_lower)
-        highs.passModel(
-            len(program.cost),
-            height,
-            len(program.entries),
-            int(highspy.MatrixFormat.kRowwise),
-            int(highspy.ObjSense.kMinimize),
-            self._scale * program.offset,
-            self._scale * program.cost,
-            program.lower,
-            program.upper,
-            program.row_lower,
-            program.row_upper,
-            np.searchsorted(program.rows, np.arange(height)).astype(np.int32),
-            program.columns.astype(np.int32),
-            program.entries,
-            (program.is_integer & integers).astype(np.int32),
-        )
 
     def _bound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._lower[columns], self._upper[columns] = lower, upper
@@ -149,7 +129,7 @@ class Highs:
         self._set(highs, output_flag=False, threads=1, mip_rel_gap=limits.gap, time_limit=time_left_s)
         if limits.nodes is not None:
             self._set(highs, mip_max_nodes=limits.nodes)
-        self._load(highs, _with_binaries(self._program, has_binary), integers=True)
+        load(highs, _with_binaries(self._program, has_binary), self._scale, integers=True)
         highs.run()
         if highs.getModelStatus() in _INFEASIBLE:  # presolve has been wrong about this
             self._set(highs, presolve="off")
@@ -179,6 +159,27 @@ class Highs:
             return opened
         self._bound(np.arange(len(lower)), lower, closed)
         return answer
+
+
+def load(highs: highspy.Highs, program: Program, cost_scale: float = 1, *, integers: bool) -> None:
+    height = len(program.row_lower)
+    highs.passModel(
+        len(program.cost),
+        height,
+        len(program.entries),
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        cost_scale * program.offset,
+        cost_scale * program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        np.searchsorted(program.rows, np.arange(height)).astype(np.int32),
+        program.columns.astype(np.int32),
+        program.entries,
+        (program.is_integer & integers).astype(np.int32),
+    )
 
 
 def _with_binaries(program: Program, which: Flags) -> Program:

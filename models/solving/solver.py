@@ -83,7 +83,7 @@ class Solution:
 
     def design(self, block: str, variable: str) -> tuple[Floats, Floats]:
         """A design variable's values, and the objective's slope in each. The slopes hold where it is fixed."""
-        columns = self._template.design_columns[block, variable]
+        columns = self._template.columns[block, variable]
         return self.values[columns], self._answer.column_duals[np.cumsum(self._reduced.kept_columns)[columns] - 1]
 
     @cached_property

@@ -7,6 +7,7 @@ import numpy as np
 from models.arrays import Flags, Floats, Ints
 from models.formulation.template import Numbers, Template
 from models.problem import Problem
+from models.settings.control import Risk
 from models.solving.program import Program
 
 
@@ -67,18 +68,20 @@ def stack(problem: Problem, template: Template, numbers: Numbers) -> Stack:
         groups[owned_pairs],
     )
     if problem.risk.weight and count > 1:
-        program = _with_cvar(program, problem, columns, costs, fixed_costs)
+        program = with_cvar(program, problem.risk, probabilities, columns, costs, fixed_costs)
     return Stack(program, columns, np.pad(expected(numbers.costs["penalty"]), (0, len(program.cost) - width)))
 
 
-def _with_cvar(program: Program, problem: Problem, columns: Ints, costs: Floats, fixed_costs: Floats) -> Program:
+def with_cvar(
+    program: Program, risk: Risk, probabilities: Floats, columns: Ints, costs: Floats, fixed_costs: Floats
+) -> Program:
     """CVaR = threshold + Σ probability · excess / (1 − confidence), with excess ≥ the scenario's cost − threshold."""
-    count, width, risk = problem.scenario_count, len(program.cost), problem.risk
+    count, width = len(probabilities), len(program.cost)
     threshold, excess = np.full((count, 1), width), width + 1 + np.arange(count)[:, None]
     new_columns = np.hstack([columns, threshold, excess])
     new_entries = np.hstack([costs, np.full((count, 2), -1.0)])
     new_rows = np.repeat(len(program.row_lower) + np.arange(count), new_columns.shape[1])
-    tail_weights = problem.scenarios.probabilities / (1 - risk.confidence)
+    tail_weights = probabilities / (1 - risk.confidence)
     return replace(
         program,
         cost=np.concatenate([program.cost, [risk.weight], risk.weight * tail_weights]),
