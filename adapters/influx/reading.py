@@ -11,7 +11,7 @@ from adapters.influx.client import Client, Table
 from adapters.influx.rows import Rows, mend_sums, to_samples
 from adapters.influx.syntax import identifier, literal
 from adapters.text_file import printable, quote
-from models.arrays import Ints
+from models.arrays import Floats, Ints
 from models.errors import InputError, suggest
 from models.samples import Samples
 from models.settings.influx import InfluxSource
@@ -23,6 +23,7 @@ MOST_ROWS = 20_000
 MOST_BUCKETS = 100_000
 MOST_TICKS = 1_000_000
 FINEST_TICK_S = 10
+LONGEST_QUERY = 4 * DAY  # of dense rows, so that a slow server still answers each request in time
 NEIGHBOURS = 4
 NEIGHBOURS_WITHIN = 130 * DAY  # enough to see that rows are monthly
 
@@ -55,6 +56,10 @@ class _Selection:
 
 def _span(start: int, end: int) -> str:
     return f"time >= {start}s AND time < {end}s"
+
+
+def _slices(start: int, end: int, bucket: int) -> list[tuple[int, int]]:
+    return list(pairwise([*range(start, end, max(LONGEST_QUERY // bucket, 1) * bucket), end]))
 
 
 class Influx(Client):
@@ -137,21 +142,24 @@ class Influx(Client):
     def _aggregated(self, selection: _Selection, unit: Unit, start: int, end: int, bucket: int) -> Rows:
         """One row for each bucket that has any."""
         function = "first" if selection.source.counter else "sum" if unit.per_row else "mean"
-        tables = self.query(
-            f"SELECT {function}({selection.field}), count({selection.field}) {selection.within(start, end)} "
-            f"GROUP BY time({bucket}s) fill(none)",
-            selection.source.database,
-        )
+        columns = f"{function}({selection.field}), count({selection.field})"
+        tables = self._by_bucket(selection, columns, start, end, bucket)
         rows = _as_rows(selection, tables, 1)
         return mend_sums(rows, _as_rows(selection, tables, 2).values, bucket) if function == "sum" else rows
+
+    def _by_bucket(self, selection: _Selection, columns: str, start: int, end: int, bucket: int) -> list[Table]:
+        statements = (
+            f"SELECT {columns} {selection.within(*span)} GROUP BY time({bucket}s) fill(none)"
+            for span in _slices(start, end, bucket)
+        )
+        return [table for statement in statements for table in self.query(statement, selection.source.database)]
 
     def _held(self, selection: _Selection, unit: Unit, edges: Ints, rows: Rows | None) -> Samples:
         """A series that is written on change, on regular steps. Without `rows`, the server does the weighing."""
         source, start, end, bucket = selection.source, int(edges[0]), int(edges[-1]), int(edges[1] - edges[0])
-        lasts = f"SELECT last({selection.field}) AS held {selection.within(start, end)} GROUP BY time"
         is_dense = rows is None
         if rows is None:
-            rows = self._rows(selection, f"{lasts}({bucket}s) fill(none)")
+            rows = _as_rows(selection, self._by_bucket(selection, f"last({selection.field})", start, end, bucket), 1)
             rows = Rows(rows.moments + bucket, rows.values)
         latest = np.searchsorted(rows.moments, edges, side="right") - 1
         is_alive = (latest >= 0) & (edges - rows.moments[latest] <= source.hold_for)
@@ -161,17 +169,29 @@ class Influx(Client):
         if not is_dense:
             ends = np.minimum(np.append(rows.moments[1:], end), rows.moments + source.hold_for)
             return Samples.on(edges, Samples(rows.moments, ends, rows.values).mean_over(edges, 0.5) * unit.factor)
-        # A plain mean would weigh a minute of many changes like an hour of none. So sample the held value evenly.
+        means = self._time_weighted(selection, edges, rows.moments - bucket)
+        return Samples.on(edges, np.where(is_alive[1:], means, np.nan) * unit.factor)
+
+    def _time_weighted(self, selection: _Selection, edges: Ints, written: Ints) -> Floats:
+        """A plain mean would weigh a minute of many changes like an hour of none. So the held value is sampled evenly.
+
+        `written` has the starts of the buckets that hold a row.
+        """
+        start, end, bucket = int(edges[0]), int(edges[-1]), int(edges[1] - edges[0])
         finest = max(FINEST_TICK_S, (end - start) // MOST_TICKS)
         tick = next((size for size in range(finest, bucket) if bucket % size == 0), bucket)
-        means = self._rows(
-            selection,
-            f"SELECT mean(held) FROM ({lasts}({tick}s) fill(previous)) WHERE {_span(start, end)} "
-            f"GROUP BY time({bucket}s) fill(none)",
-        )
         values = np.full(len(edges) - 1, np.nan)
-        values[(means.moments - start) // bucket] = means.values
-        return Samples.on(edges, np.where(is_alive[1:], values, np.nan) * unit.factor)
+        for first, stop in _slices(start, end, bucket):
+            carried_from = int(written[written < first].max(initial=start))
+            ticks = f"SELECT last({selection.field}) AS held {selection.within(carried_from, stop)}"
+            means = self._rows(
+                selection,
+                f"SELECT mean(held) FROM ({ticks} GROUP BY time({tick}s) fill(previous)) "
+                f"WHERE {_span(carried_from, stop)} GROUP BY time({bucket}s) fill(none)",
+            )
+            is_own = means.moments >= first
+            values[(means.moments[is_own] - start) // bucket] = means.values[is_own]
+        return values
 
 
 def _as_rows(selection: _Selection, tables: list[Table], column: int) -> Rows:

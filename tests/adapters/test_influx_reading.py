@@ -150,6 +150,7 @@ def test_a_dense_counter(quarters):
 
 def test_the_server_reduces_rows_beyond_the_limit(quarters, answer_sizes, monkeypatch):
     monkeypatch.setattr(reading, "MOST_ROWS", 100)
+    monkeypatch.setattr(reading, "LONGEST_QUERY", HOUR)
     rows = [(second, second // QUARTER) for second in range(0, 6 * HOUR, MINUTE)]
     assert quarters(rows, 0, 6 * HOUR) == list(range(24))
     assert max(answer_sizes) == 101
@@ -172,7 +173,9 @@ def test_a_value_written_on_change_stands_until_the_next_but_not_for_ever(quarte
     assert quarters(rows, 0, 6 * QUARTER, gaps="hold", hold_for="50min") == [4, 8, 8, 8, NAN, NAN]
 
 
-def test_dense_changes_are_weighed_by_time_and_not_by_number(quarters):
+@pytest.mark.parametrize("longest_query", [QUARTER, DAY])
+def test_dense_changes_are_weighed_by_time_and_not_by_number(quarters, monkeypatch, longest_query):
+    monkeypatch.setattr(reading, "LONGEST_QUERY", longest_query)
     kettle = [(QUARTER + second, 3000) for second in range(90)] + [(QUARTER + 90, 0)]
     rows = [(-HOUR, 100), *kettle]
     assert quarters(rows, 0, 8 * QUARTER, "W", gaps="hold", hold_for="1h") == [0.1, 0.3, 0, 0, 0, 0, NAN, NAN]
