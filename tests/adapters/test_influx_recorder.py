@@ -1,5 +1,4 @@
 import errno
-import json
 import os
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from models.setpoints import Setpoint
 from models.site import Site
 from models.state import Reading
 from models.timeline import Timeline
+from tests.deploy import grafana
 from tests.servers import wait_for
 
 QUARTER, HOUR = 900, 3600
@@ -73,17 +73,8 @@ def wait_until_stored(recorder, server):
 
 def as_grafana_shows(server, stage="corrective"):
     """The battery's planned power by minutes after T0, through the overview's own query."""
-    overview = json.loads((Path(__file__).parents[2] / "deploy/grafana/dashboards/overview.json").read_text())
-    query = next(panel for panel in overview["panels"] if panel["title"] == "Power")["targets"][1]["query"]
-    for macro, text in {
-        "$timeFilter": f"time >= {T0}s AND time <= {T0 + 9 * HOUR}s",
-        "$__interval": "1m",
-        "$site": "yard",
-        "$asset": "battery",
-        "now()": "0",
-        "corrective": stage,
-    }.items():
-        query = query.replace(macro, text)
+    query = grafana.panel("overview", "Power")["targets"][1]["query"].replace("corrective", stage)
+    query = grafana.expand(query, 0, T0, T0 + 9 * HOUR, "yard", ["battery"])
     return {(row["time"] - T0) // 60: row["mean"] for row in server.query(query)}
 
 
