@@ -59,7 +59,7 @@ class Ensemble:
         shares = np.maximum(np.minimum(above, levels + reach) - np.maximum(below, levels - reach), 0)
         blends = np.empty_like(shares)
         blends[:, order] = shares / shares.sum(axis=1, keepdims=True)
-        return blends
+        return np.asarray(blends)
 
 
 def build_ensemble(outlooks: Sequence[Outlook], timeline: Timeline, monte_carlo: MonteCarlo) -> Ensemble:
@@ -83,7 +83,7 @@ def build_ensemble(outlooks: Sequence[Outlook], timeline: Timeline, monte_carlo:
 
 
 def _origins(days: int) -> tuple[Ints, Ints]:
-    """Every earlier day at this time and an hour or two either side. All series share them, and so their correlation."""
+    """Every earlier day at this time and an hour or two either side. Sharing them keeps series correlated."""
     hours = 2 if days < 35 else 1
     shifts = HOUR * np.arange(-hours, hours + 1)
     return np.repeat(np.arange(1, days + 1), len(shifts)), np.tile(shifts, days)

@@ -27,6 +27,7 @@ _PAPER = {
 }
 """The distribution of a forecast's error, and its deviation as a share of the forecast."""
 _PRICE_CAUTION = 0.8
+"""The share of an estimated price's swing that is kept, lest a store speculate on it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +88,14 @@ class SeriesForecaster:
 
     def __init__(self, site: Site, role: Role) -> None:
         self._role, self._zone, self._spec = role, site.zone, site.series[role.name]
-        self._cell = next(cell for cell in (HOUR, 30 * MINUTE, 15 * MINUTE, 0) if cell <= site.schedule.step)
-        self._cell = self._cell or 15 * MINUTE
+        self._cell = next((cell for cell in (HOUR, 30 * MINUTE) if cell <= site.schedule.step), 15 * MINUTE)
         self._fits: dict[bool, tuple[list[object], Predictor]] = {}
 
     def outlook(self, data: SeriesData, timeline: Timeline, now: float, *, learn: bool) -> Outlook:
         """Without `learn`, a given forecast is taken as it is."""
         role, edges = self._role, timeline.edges
-        given, measured = _signed(data.forecast, role.sign), _signed(data.actual.ended_by(now), role.sign)
+        public = data.forecast.between(-np.inf, self._spec.published_until(now, self._zone))
+        given, measured = _signed(public, role.sign), _signed(data.actual.ended_by(now), role.sign)
         issued = given.mean_over(edges, 0 if role.kind is Kind.EVENT else 0.5)
         covered = np.isfinite(issued)
         central = np.where(covered, issued, 0)

@@ -18,6 +18,7 @@ _MEMORY_DAYS = 21
 _LEAD_HOURS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 72])
 _LEVELS = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9, 1.1])
 _SKY_MARGIN = 1.2
+_GLITCH = 10
 _WIDENING = 1.1
 """Errors on the days that a fit has seen are smaller than those to come."""
 _SITUATION_HOURS = np.array([0, 4, 12, 24])
@@ -54,6 +55,8 @@ class Predictor:
         self._windows = np.unique([1, 2, HOUR // cell, 4 * HOUR // cell, self._per_day])
         self._marks = np.concatenate([cell * np.arange(-self._per_day, 0), HOUR * _SITUATION_HOURS])
         measured = truth.mean_over(edges, 0)
+        self._credible = _credible_size(measured, cell)
+        measured[np.abs(measured) > self._credible] = np.nan
         forecast = None if given is None else given.mean_over(edges, 0.5)
         past = (midnight - int(edges[0])) // cell
         weights = 0.5 ** (np.maximum(past - np.arange(len(measured)), 0) / self._per_day / _MEMORY_DAYS)
@@ -94,6 +97,7 @@ class Predictor:
         base = offset + forecast
 
         measured = truth.mean_over(marks[: day + 1], 0)
+        measured[np.abs(measured) > max(self._credible, _GLITCH * abs(measured[-1]))] = np.nan
         states, unrest = self._latest(measured - base[:day], scale[:day])
         coefficients = self._coefficients.take(np.maximum((leads[1:] + leads[:-1]) // self._cell, 0), 1, mode="clip")
         ramp = base[steps] - base[day - 1] if np.isfinite(base[day - 1]) else np.zeros(len(issued))
@@ -135,7 +139,7 @@ class Predictor:
         """By age, a day's first cell, counted from the end."""
         position = np.arange(self.days_back[-1] + 1) % len(self.days_back)
         position[self.days_back] = np.arange(len(self.days_back))
-        return -(position + 1) * self._per_day
+        return np.asarray(-(position + 1) * self._per_day)
 
     @cached_property
     def _sums(self) -> Floats:
@@ -146,7 +150,7 @@ class Predictor:
         marks = _SITUATION_HOURS * HOUR // self._cell
         blocks = np.diff(self._sums[1][np.arange(len(self._errors))[:, None] + marks], axis=1) / np.diff(marks)
         last = np.roll(self._base + np.nan_to_num(self._errors), 1)
-        return np.sqrt(np.maximum(np.column_stack([last, blocks]), 0))
+        return np.asarray(np.sqrt(np.maximum(np.column_stack([last, blocks]), 0)))
 
     def _baseline_between(self, marks: Ints, given: Samples | None) -> Floats:
         """Between each two marks, the mean of: the baseline less `given`, its scale, the clear sky, and `given`."""
@@ -239,6 +243,13 @@ class Predictor:
         if self._baseline.solar:
             ceiling = np.minimum(ceiling, np.maximum(_SKY_MARGIN * np.fmax(sky, forecast), 0))
         return floor, ceiling
+
+
+def _credible_size(measured: Floats, cell: int) -> float:
+    """A reading far above anything that lasted three hours in all is a meter's glitch, and is learned as a gap."""
+    sizes = np.sort(np.abs(measured[np.isfinite(measured)]))
+    lasting = float(sizes[-3 * HOUR // cell]) if len(sizes) * cell >= 2 * DAY else 0
+    return _GLITCH * lasting or np.inf
 
 
 def _correction(coefficients: Floats, states: Floats, scale: Floats, ramp: Floats) -> Floats:
