@@ -41,7 +41,8 @@ class Commitment(Record):
     edges: tuple[int, ...]
     running: dict[str, tuple[bool, ...]]
     shift_kw: dict[str, tuple[float, ...]]
-    storage_kw: dict[str, tuple[float, ...]]
+    power_kw: dict[str, tuple[float, ...]]
+    """Of stores and generators. It is not held, but gives a store's direction and a generator's share of its budget."""
     cost_per_h: tuple[float, ...]
     circumstances: str
     """A digest of the overrides, outages and jobs that it allowed for. When they change, it is made anew."""

@@ -16,14 +16,18 @@ def supply_prices(problem: Problem, bus: str, visited: frozenset[str] = frozense
         if isinstance(asset, Grid) and asset.bus in network:
             offers.append(np.atleast_2d(problem.value(asset.import_price))[0])
         elif isinstance(asset, Generator) and asset.bus in network:
-            price = np.atleast_2d(problem.value(asset.fuel_price))[0] + asset.running_cost_per_h / asset.max_kw
-            if isinstance(asset, Converter):
-                fuel = None if asset.input in visited else supply_prices(problem, asset.input, visited | network)
-                if fuel is None:
-                    continue
-                price = price + fuel / asset.efficiency
-            offers.append(price)
+            price = running_price(problem, asset, visited | network)
+            offers += [] if price is None else [price]
     return np.min(offers, axis=0) if offers else None
+
+
+def running_price(problem: Problem, unit: Generator, visited: frozenset[str] = frozenset()) -> Floats | None:
+    """What a kWh from the unit costs at full load, with its fuel. None if nothing outside supplies that."""
+    price = np.atleast_2d(problem.value(unit.fuel_price))[0] + unit.running_cost_per_h / unit.max_kw
+    if not isinstance(unit, Converter):
+        return np.asarray(price)
+    fuel = None if unit.input in visited else supply_prices(problem, unit.input, visited)
+    return None if fuel is None else price + fuel / unit.efficiency
 
 
 def simple_leftover(problem: Problem, store: Storage) -> Leftover:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -107,9 +107,22 @@ class Problem:
     def terms_of(self, asset: str) -> Terms:
         return self.terms.get(asset, NO_TERMS)
 
+    def with_terms(self, asset: str, **changes: Any) -> "Problem":
+        return replace(self, terms={**self.terms, asset: replace(self.terms_of(asset), **changes)})
+
+    def with_all_terms(self, changes: Mapping[str, Mapping[str, Any]]) -> "Problem":
+        """`with_terms` for many assets at once."""
+        changed = {asset: replace(self.terms_of(asset), **keys) for asset, keys in changes.items()}
+        return replace(self, terms={**self.terms, **changed})
+
     def available(self, asset: str) -> Floats:
         given = self.terms_of(asset).available
         return np.full(len(self.timeline), float(self.states[asset].available)) if given is None else given
+
+    @property
+    def after_fault(self) -> Floats:
+        """1 in the steps of a scenario that follow a fault which may or may not come. Wishes are waived there."""
+        return self.extra.get("after_fault", np.zeros(len(self.timeline)))
 
     @property
     def scenario_count(self) -> int:

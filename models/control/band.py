@@ -1,0 +1,72 @@
+"""Each store's band, fitted to what the optimisation would have done had the first step turned out otherwise."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from models.arrays import Floats
+from models.plan import Columns
+from models.setpoints import GridBand, Setpoint
+from models.zones import MeterZone
+
+_RESOLUTION = 1e-4
+"""Of the zone's flows: less is the solver's noise."""
+
+
+def fitted_bands(
+    zone: MeterZone, setpoints: Mapping[str, Setpoint], outcomes: Sequence[Mapping[str, Columns]]
+) -> dict[str, GridBand]:
+    """`outcomes` are the central plan, then its variants. Only their first steps are read."""
+
+    def column(name: str, key: str = "power_kw") -> Floats:
+        return np.array([outcome[name][key][0] for outcome in outcomes])
+
+    zero = np.zeros(len(outcomes))
+    import_kw = sum(map(column, zone.grids), zero)
+    gave_way_kw = sum(map(column, zone.generators), zero) + sum((column(name, "shed_kw") for name in zone.loads), zero)
+    trimmed = [name for name in zone.renewables if setpoints[name].band]
+    curtailed_kw = sum((column(name, "available_kw") - column(name) for name in trimmed), zero)
+    meter_kw = import_kw - curtailed_kw + gave_way_kw - gave_way_kw[0]
+    powers_kw = {name: column(name) for name in zone.stores}
+    noise_kw = _RESOLUTION * max(np.abs([meter_kw, *powers_kw.values()]).max(), 1)
+
+    upper_kw, highest_kw = _side(meter_kw, powers_kw, noise_kw)
+    lower_kw, lowest_kw = _side(-meter_kw, {name: -power for name, power in powers_kw.items()}, noise_kw)
+    bands = {}
+    for name in zone.stores:
+        implied = setpoints[name].band or GridBand()
+        keys = {"max_kw": upper_kw, "highest_power_kw": highest_kw.get(name)}
+        keys |= {"min_kw": _negated(lower_kw), "lowest_power_kw": _negated(lowest_kw.get(name))}
+        # Where no variant crossed zero, the plan's prices say what to do beyond it.
+        if lower_kw is None and meter_kw.min() > noise_kw:
+            keys["min_kw"] = implied.min_kw
+        if upper_kw is None and meter_kw.max() < -noise_kw:
+            keys["max_kw"] = implied.max_kw
+        keys["peak_kw"] = None if implied.peak_kw is None else max(implied.peak_kw, float(import_kw.max()))
+        bands[name] = GridBand(**{key: None if kw is None else round(kw, 6) + 0.0 for key, kw in keys.items()})
+    return bands
+
+
+def _side(
+    meter_kw: Floats, powers_kw: Mapping[str, Floats], noise_kw: float
+) -> tuple[float | None, dict[str, float | None]]:
+    """The band's upper edge, and how high each store goes for it. None is open."""
+    rise_kw = sum((power - power[0] for power in powers_kw.values()), np.zeros(len(meter_kw)))
+    unaided_kw = meter_kw + rise_kw
+    above = unaided_kw >= meter_kw[0] - noise_kw
+    most_kw = rise_kw[above].max()
+    if most_kw <= noise_kw:
+        return None, {}
+    candidates_kw = np.maximum(np.array([0, *meter_kw[above]]), meter_kw[0])
+    errors_kw = np.abs(np.clip(unaided_kw[above] - candidates_kw[:, None], 0, most_kw) - rise_kw[above]).sum(axis=1)
+    edge_kw = float(candidates_kw[np.argmax(errors_kw <= errors_kw.min() + noise_kw)])
+    is_exhausted = meter_kw[unaided_kw.argmax()] > edge_kw + noise_kw
+    reach_kw = {name: float(power[above].max()) for name, power in powers_kw.items()}
+    return edge_kw, {
+        name: reach if is_exhausted or reach <= powers_kw[name][0] + noise_kw else None
+        for name, reach in reach_kw.items()
+    }
+
+
+def _negated(value: float | None) -> float | None:
+    return None if value is None else -value

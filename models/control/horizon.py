@@ -1,0 +1,54 @@
+"""The steps of each stage: short ones for the next hours, and the day-ahead stage's own further out."""
+
+from datetime import timedelta
+
+import numpy as np
+
+from models.decision import Snapshot
+from models.site import Site
+from models.spec import HOUR, MINUTE
+from models.timeline import Timeline, local_date, local_moment, next_midnight
+
+FINE_SPAN = 2 * HOUR
+
+
+def corrective_timeline(site: Site, snapshot: Snapshot) -> Timeline:
+    """At least the horizon. The number of steps is the same from cycle to cycle, so that one model serves them all."""
+    step, coarse, horizon = site.schedule.step, _coarse_step(site), site.schedule.horizon
+    count = -(-horizon // step)
+    if coarse > step and count > _fine_count(site):
+        # One step of any length bridges the gap from the fine steps to the coarse ones.
+        count = _fine_count(site) + 1 + -(-(horizon - _fine_count(site) * step) // coarse)
+    return _timeline(site, snapshot, snapshot.now + horizon + 2 * coarse, most_steps=count)
+
+
+def commitment_timeline(site: Site, snapshot: Snapshot) -> Timeline:
+    """Whole days, far enough to cover every corrective horizon until the next commitment."""
+    today, now = local_date(snapshot.now, site.zone), snapshot.now
+    times = (
+        local_moment(today + timedelta(days=days), at, site.zone)
+        for days in (0, 1)
+        for at in site.schedule.day_ahead.at
+    )
+    last_needed = min(moment for moment in times if moment > now) + site.schedule.horizon + _coarse_step(site)
+    return _timeline(site, snapshot, next_midnight(last_needed - 1, site.zone))
+
+
+def _coarse_step(site: Site) -> int:
+    step, day_ahead = site.schedule.step, site.schedule.day_ahead.step
+    return step if day_ahead % step else day_ahead
+
+
+def _fine_count(site: Site) -> int:
+    return -(-FINE_SPAN // site.schedule.step)
+
+
+def _timeline(site: Site, snapshot: Snapshot, end: int, most_steps: int | None = None) -> Timeline:
+    now, step, zone = snapshot.now, site.schedule.step, site.zone
+    end = end if snapshot.ends_at is None else min(end, snapshot.ends_at)
+    fine = Timeline.aligned(now, min(end, now + (_fine_count(site) + 1) * step), step, zone)[: _fine_count(site)]
+    edges = fine.then(Timeline.aligned(fine.end, end, _coarse_step(site), zone))[:most_steps].edges
+    for moment in sorted({moment for order in snapshot.overrides for moment in (order.start, order.end)}):
+        if edges[0] < moment < edges[-1] and np.abs(edges - moment).min() >= MINUTE:
+            edges = np.insert(edges, np.searchsorted(edges, moment), moment)
+    return Timeline(edges, zone)

@@ -1,0 +1,71 @@
+"""What gives the setpoints in a closed loop: the controller, or one of two rules to compare it with."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Protocol
+
+from models.assets import Generator, Renewable, Storage
+from models.decision import Memory, Snapshot
+from models.dispatch import safe_setpoint
+from models.setpoints import GridBand, Setpoint
+from models.site import Site
+from models.state import AssetState
+from models.timeline import local_date, local_moment
+from scheduler.backtest.record import Record
+from scheduler.controller import Controller
+
+
+class Steering(Protocol):
+    def setpoints(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]: ...
+
+
+class Idle:
+    def setpoints(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]:
+        return {}
+
+
+class Rule:
+    """Self-consumption: every store holds the meter at zero."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+
+    def setpoints(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]:
+        site = self._site
+        # With a band, what a renewable curtails counts as a surplus. With a setpoint, what a generator gives is a deficit.
+        uncapped = Setpoint(power_kw=1e12, band=GridBand())
+        return {
+            **dict.fromkeys(site.of_type(Storage), Setpoint(power_kw=0, band=GridBand(min_kw=0, max_kw=0))),
+            **dict.fromkeys(site.of_type(Renewable), uncapped),
+            **dict.fromkeys(site.of_type(Generator), Setpoint(power_kw=0, running=False)),
+        }
+
+
+class Controlled:
+    """The daemon's controller, called as the daemon calls it."""
+
+    def __init__(self, site: Site, policy: str, record: Record) -> None:
+        self._site, self._record = site, record
+        self._controller, self._memory = Controller(site, policy, explains=False), Memory()
+        self._last_cycle = record.timeline.start
+        self.commitments = 0
+
+    def setpoints(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]:
+        series = self._record.known_at(now)
+        if not all(len(data.forecast) or len(data.actual) for data in series.values()):
+            return self._safe_modes(states)  # the record's very first step: nothing has been measured yet
+        snapshot = Snapshot(now, series, states, day_ahead_due=self._is_due(now), ends_at=self._record.timeline.end)
+        decision = self._controller.decide(snapshot, self._memory)
+        self._memory, self._last_cycle = decision.memory, now
+        self.commitments += decision.day_ahead is not None
+        return decision.setpoints
+
+    def _safe_modes(self, states: Mapping[str, AssetState]) -> dict[str, Setpoint]:
+        names = (*self._site.of_type(Storage), *self._site.of_type(Generator))
+        return {name: safe_setpoint(self._site, name, states[name]) for name in names}
+
+    def _is_due(self, now: int) -> bool:
+        zone = self._site.zone
+        days = (local_date(now, zone), local_date(now, zone) - timedelta(days=1))
+        times = (local_moment(day, at, zone) for day in days for at in self._site.schedule.day_ahead.at)
+        return any(self._last_cycle < moment <= now for moment in times)

@@ -1,0 +1,165 @@
+"""One policy over one span."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from adapters.plant import Plant, readings_of
+from models.accounting import advance, initial_state
+from models.assets import Generator, Load, Storage
+from models.checker import Context, certify
+from models.control.policy import POLICIES
+from models.errors import InputError, suggest
+from models.plan import Columns, Plan
+from models.planning import certain, checked_plan
+from models.problem import Problem
+from models.samples import SeriesData
+from models.setpoints import Setpoint
+from models.site import Site
+from models.solving.highs import Limits
+from models.solving.solver import Solver
+from models.spec import HOUR
+from models.state import AssetState
+from models.timeline import Timeline
+from models.trim import trim
+from scheduler.backtest.policies import Controlled, Idle, Rule, Steering
+from scheduler.backtest.record import Record
+
+POLICY_NAMES = (*POLICIES, "idle", "rule", "hindsight")
+HINDSIGHT_LIMIT_S = 120.0
+
+_TRIM_ROUNDS = 3  # line losses make each round miss by a few per cent
+_SETTLED_KW = 1e-4
+_NOTICED_SHARE = 0.01
+"""Of an asset's largest setpoint: a smaller change is not counted as one."""
+_SOLVED_ONLY = {"energy_value", "marginal_price", "peak_kw"}
+
+
+def check_policy(policy: str) -> None:
+    if policy not in POLICY_NAMES:
+        raise InputError(f"there is no policy '{policy}'. {suggest(policy, POLICY_NAMES)}")
+
+
+def run_backtest(
+    site: Site,
+    series: Mapping[str, SeriesData],
+    start: int,
+    end: int,
+    policy: str = "stochastic",
+    on_step: Callable[[], None] | None = None,
+    *,
+    time_limit_s: float = HINDSIGHT_LIMIT_S,
+) -> Plan:
+    """What happened, checked and billed. `time_limit_s` is for the `hindsight` solve."""
+    check_policy(policy)
+    record = Record(site, series, Timeline.aligned(start, end, site.schedule.step, site.zone))
+    plan = (
+        _hindsight(site, record, time_limit_s) if policy == "hindsight" else _closed_loop(site, record, policy, on_step)
+    )
+    return replace(plan, figures={"policy": policy, **plan.figures, **_counts(site, plan)})
+
+
+def _hindsight(site: Site, record: Record, time_limit_s: float) -> Plan:
+    outcome = replace(certain(record.outcomes), issued=record.forecasts())
+    states = initial_state(site, record.timeline.start)
+    problem = Problem(site, record.timeline, outcome, states, rolling=True, breaks_ties=False)
+    solution = Solver().solve(problem, Limits(time_s=time_limit_s))
+    plan = checked_plan(solution)
+    planned = {
+        name: plan.assets[name] | {"planned_kw": plan.assets[name]["power_kw"]} for name in site.of_type(Storage)
+    }
+    bound = plan.cost - max(solution.objective - solution.bound, 0)
+    return replace(plan, assets={**plan.assets, **planned}, figures={**plan.figures, "bound": bound})
+
+
+def _closed_loop(site: Site, record: Record, policy: str, on_step: Callable[[], None] | None) -> Plan:
+    timeline = record.timeline
+    steering: Steering = Controlled(site, policy, record) if policy in POLICIES else Rule(site)
+    steering = Idle() if policy == "idle" else steering
+    plant = Plant(site, stores_work=policy != "idle")
+    states = first_states = initial_state(site, timeline.start)
+    steps, orders = [], []
+    for index, (start, end) in enumerate(zip(timeline.starts.tolist(), timeline.ends.tolist(), strict=True)):
+        setpoints = steering.setpoints(start, states)
+        outcome = {name: float(values[index]) for name, values in record.outcomes.items()}
+        step = _play(site, plant, setpoints, states, outcome, start, end, in_file_order=policy == "rule")
+        states = advance(site, states, readings_of(site, step), start, end)
+        steps.append(step)
+        orders.append(setpoints)
+        if on_step:
+            on_step()
+
+    assets = {name: _joined([step.assets[name] for step in steps]) for name in site.assets}
+    for name in site.of_type(Storage):
+        assets[name]["planned_kw"] = np.array([sent[name].power_kw if name in sent else 0.0 for sent in orders])
+    buses = {name: _joined([step.buses[name] for step in steps]) for name in site.buses}
+    figures = {"setpoint_changes": _setpoint_changes(site, orders)}
+    if isinstance(steering, Controlled):
+        figures["commitments"] = steering.commitments
+    plan = Plan(timeline, assets, buses, record.outcomes, "simulated", figures=figures)
+    return certify(site, plan, Context(first_states, record.forecasts(), rolling=True))
+
+
+def _play(
+    site: Site,
+    plant: Plant,
+    setpoints: Mapping[str, Setpoint],
+    states: Mapping[str, AssetState],
+    outcome: Mapping[str, float],
+    start: int,
+    end: int,
+    *,
+    in_file_order: bool,
+) -> Plan:
+    """The plant under the daemon's own trim loop, which here sees the step's mean flows at once."""
+    sent = dict(setpoints)
+    step = plant.respond(sent, states, outcome, start, end)
+    for _ in range(_TRIM_ROUNDS):
+        readings = readings_of(site, step)
+        for name, state in states.items():  # the trim asks what can be kept up from the step's start
+            readings[name] = readings[name].model_copy(update={"soc_pct": state.soc_pct, "available": state.available})
+        trimmed_kw = trim(site, setpoints, readings, (end - start) / HOUR, in_file_order=in_file_order)
+        if all(_is_settled(step.assets[name], power_kw) for name, power_kw in trimmed_kw.items()):
+            break
+        sent |= {name: setpoints[name].model_copy(update={"power_kw": kw}) for name, kw in trimmed_kw.items()}
+        step = plant.respond(sent, states, outcome, start, end)
+    return step
+
+
+def _is_settled(columns: Columns, wanted_kw: float) -> bool:
+    if "available_kw" in columns:
+        wanted_kw = min(wanted_kw, columns["available_kw"][0])
+    return bool(abs(wanted_kw - columns["power_kw"][0]) <= _SETTLED_KW * max(abs(wanted_kw), 1))
+
+
+def _joined(steps: Sequence[Columns]) -> Columns:
+    return {key: np.concatenate([step[key] for step in steps]) for key in steps[0] if key not in _SOLVED_ONLY}
+
+
+def _setpoint_changes(site: Site, orders: Sequence[Mapping[str, Setpoint]]) -> int:
+    """How often a store, a generator or a load was told something new."""
+    rows_kw = [
+        [
+            (sent[name].shift_kw or 0 if isinstance(asset, Load) else sent[name].power_kw)
+            for sent in orders
+            if name in sent
+        ]
+        for name, asset in site.assets.items()
+        if isinstance(asset, Storage | Generator | Load)
+    ]
+    return sum(int((np.abs(np.diff(row)) > _NOTICED_SHARE * np.abs(row).max()).sum()) for row in rows_kw if row)
+
+
+def _counts(site: Site, plan: Plan) -> dict[str, dict[str, float]]:
+    """Each generator's starts, and each store's discharge in multiples of its capacity."""
+    starts = {
+        name: int((np.diff(plan.assets[name]["running"], prepend=unit.initial.running) > 0.5).sum())
+        for name, unit in site.of_type(Generator).items()
+    }
+    cycles = {
+        name: float(plan.timeline.hours @ np.maximum(plan.assets[name]["power_kw"], 0))
+        / (store.discharge_efficiency * store.capacity_kwh)
+        for name, store in site.of_type(Storage).items()
+    }
+    return {"starts": dict(starts), "cycles": cycles}

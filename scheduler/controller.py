@@ -1,0 +1,200 @@
+"""One cycle of control: commit if need be, solve the corrective stage, check it, and derive the setpoints.
+
+The daemon, the demo and the backtest all call this. A decision depends on its snapshot and memory alone.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.assets import Load, Storage
+from models.control.band import fitted_bands
+from models.control.commitment import (
+    circumstances,
+    commit,
+    committed_total,
+    covers,
+    held,
+    shifting_loads,
+    switched_assets,
+)
+from models.control.horizon import commitment_timeline, corrective_timeline
+from models.control.orders import in_force, with_orders
+from models.control.policy import POLICIES
+from models.control.worth import Worth
+from models.decision import Commitment, Decision, Memory, Snapshot
+from models.dispatch import NEGLIGIBLE_KW, setpoints_at
+from models.plan import Plan
+from models.planning import checked_plan
+from models.problem import Problem, Target
+from models.reasons import explain
+from models.scenarios import Scenarios
+from models.setpoints import GridBand, Setpoint
+from models.site import Site
+from models.solving.highs import Limits
+from models.solving.program import InfeasibleError
+from models.solving.solver import Solution, Solver
+from models.spec import HOUR
+from models.timeline import Timeline
+from models.uncertainty import Forecaster
+from models.zones import meter_zones
+
+REVIEW_EVERY = 3 * HOUR
+CLEAR_GAIN = 5e-4
+"""Of the money that the commitment moves. For less, operators would rather keep the schedule that they were given."""
+STEADINESS = 1e-3
+"""Of the typical price: what a store's setpoint is charged, per kWh, for leaving the last one."""
+_SEARCH_NODES = 300  # unlike a time limit, this ends the search at the same point on every run
+
+
+@dataclass(frozen=True, eq=False)
+class _Committed:
+    commitment: Commitment
+    plan: Plan | None = None
+    reason: str | None = None
+
+
+class Controller:
+    def __init__(self, site: Site, policy: str = "stochastic", time_limit_s: float = 60, *, explains: bool = True):
+        self._site, self._policy, self._explains = site, POLICIES[policy], explains
+        self._limits = Limits(time_s=time_limit_s, exact=False, nodes=_SEARCH_NODES)
+        self._solver, self._forecaster, self._worth = Solver(), Forecaster(site), Worth(site)
+        self._locks_stores = site.schedule.lock_storage_mode or not self._policy.adapts
+        self._has_choices = bool(switched_assets(site) or shifting_loads(site) or self._locks_stores)
+
+    def decide(self, snapshot: Snapshot, memory: Memory) -> Decision:
+        """Raises `PlanningError` if the solver fails, and `InputError` if a series has no data at all."""
+        timeline = corrective_timeline(self._site, snapshot)
+        count = self._policy.scenario_count(self._site, len(timeline))
+        scenarios = self._forecaster.scenarios(snapshot.series, timeline, snapshot.now, count, self._policy.method)
+        problem = self._steadied(self._problem(snapshot, timeline, _with_one_first_step(scenarios)), memory)
+
+        committed = self._commitment(snapshot, memory.commitment, timeline)
+        outcome = self._correct(problem, snapshot, committed.commitment)
+        if committed.plan is None and self._has_choices:
+            if outcome is None or outcome[1].violations:
+                committed = self._commit(snapshot, "shortfall")
+            elif self._policy.adapts and _is_review_due(self._site, snapshot, committed.commitment, outcome[1]):
+                committed = self._review(snapshot, committed.commitment)
+            if committed.plan:
+                outcome = self._correct(problem, snapshot, committed.commitment)
+        if outcome is None:  # the commitment does not fit the shorter steps, so this cycle does without it
+            central = self._forecaster.central(snapshot.series, timeline, snapshot.now, self._policy.method)
+            solution = self._solve(self._problem(snapshot, timeline, central), snapshot)
+            outcome = solution, checked_plan(solution)
+        solution, plan = outcome
+
+        setpoints = self._setpoints(snapshot, solution, plan, scenarios)
+        return Decision(
+            plan,
+            setpoints,
+            Memory(commitment=committed.commitment, setpoints=setpoints),
+            committed.plan,
+            committed.reason,
+            solution.problem.scenarios.values,
+            scenarios.estimated,
+            _figures(solution, committed.commitment),
+        )
+
+    def _problem(self, snapshot: Snapshot, timeline: Timeline, scenarios: Scenarios) -> Problem:
+        site = self._site
+        problem = Problem(site, timeline, scenarios, snapshot.assets, rolling=True, risk=site.control.risk)
+        return with_orders(self._worth.priced(problem, snapshot, learns=self._policy.adapts), snapshot.overrides)
+
+    def _steadied(self, problem: Problem, memory: Memory) -> Problem:
+        price = STEADINESS * problem.typical_price
+
+        def targets(name: str) -> tuple[Target, ...]:
+            last_kw = memory.setpoints[name].power_kw if name in memory.setpoints else np.nan
+            return *problem.terms_of(name).targets, Target("power_kw", np.array([last_kw]), price, price)
+
+        return problem.with_all_terms({name: {"targets": targets(name)} for name in self._site.of_type(Storage)})
+
+    def _solve(self, problem: Problem, snapshot: Snapshot) -> Solution:
+        return self._solver.solve(problem, self._limits)
+
+    def _correct(self, problem: Problem, snapshot: Snapshot, commitment: Commitment) -> tuple[Solution, Plan] | None:
+        """None if the commitment cannot be kept."""
+        try:
+            solution = self._solve(
+                held(problem, commitment, snapshot.overrides, lock_stores=self._locks_stores), snapshot
+            )
+        except InfeasibleError:
+            return None
+        return solution, checked_plan(solution)
+
+    def _commitment(self, snapshot: Snapshot, commitment: Commitment | None, timeline: Timeline) -> _Committed:
+        if commitment is None or not covers(commitment, timeline):
+            return self._commit(snapshot, "start")
+        if snapshot.day_ahead_due:
+            return self._commit(snapshot, "scheduled")
+        if commitment.circumstances != circumstances(self._site, snapshot):
+            return self._commit(snapshot, "changed")
+        return _Committed(commitment)
+
+    def _day_ahead_problem(self, snapshot: Snapshot) -> Problem:
+        timeline = commitment_timeline(self._site, snapshot)
+        central = self._forecaster.central(snapshot.series, timeline, snapshot.now, self._policy.method)
+        return self._problem(snapshot, timeline, central)
+
+    def _commit(self, snapshot: Snapshot, reason: str) -> _Committed:
+        return self._adopt(self._solve(self._day_ahead_problem(snapshot), snapshot), snapshot, reason)
+
+    def _adopt(self, solution: Solution, snapshot: Snapshot, reason: str) -> _Committed:
+        plan = checked_plan(solution)
+        return _Committed(commit(self._site, plan, snapshot), plan, reason)
+
+    def _review(self, snapshot: Snapshot, commitment: Commitment) -> _Committed:
+        """A new commitment if, on the latest forecasts, it clearly beats the one in force."""
+        problem = self._day_ahead_problem(snapshot)
+        unchanged = _Committed(commitment.model_copy(update={"reviewed_at": snapshot.now}))
+        kept = self._correct(problem, snapshot, commitment) if covers(commitment, problem.timeline) else None
+        fresh = self._solve(problem, snapshot)
+        if kept and kept[0].objective - fresh.objective <= CLEAR_GAIN * sum(map(abs, kept[1].bill.values())):
+            return unchanged
+        return self._adopt(fresh, snapshot, "pays")
+
+    def _setpoints(self, snapshot: Snapshot, solution: Solution, plan: Plan, futures: Scenarios) -> dict[str, Setpoint]:
+        site = self._site
+        out_of_service = {name for name in site.assets if not np.atleast_2d(solution.problem.available(name))[0, 0]}
+        setpoints = setpoints_at(site, plan, 0, out_of_service)
+        bands: dict[str, GridBand | None] = dict.fromkeys(site.of_type(Storage))
+        if self._policy.adapts and bands:
+            variants = solution.first_steps(futures.first_step) if futures.first_step else ()
+            outcomes = [plan.assets, *filter(None, variants)]
+            for zone in meter_zones(site, out_of_service):
+                bands |= fitted_bands(zone, setpoints, outcomes)
+        setpoints |= {name: setpoints[name].model_copy(update={"band": band}) for name, band in bands.items()}
+        for name in in_force(snapshot.overrides, snapshot.now) & setpoints.keys():
+            band = GridBand() if name in bands else None  # an open band leaves only the connection's limits to keep
+            setpoints[name] = setpoints[name].model_copy(update={"source": "override", "band": band})
+        if not self._explains:
+            return setpoints
+        return explain(site, plan, snapshot.assets, setpoints, overrides=snapshot.overrides)
+
+
+def _with_one_first_step(scenarios: Scenarios) -> Scenarios:
+    """A device gets one setpoint. What may really happen in the first step is the band's business."""
+    values = {name: rows.copy() for name, rows in scenarios.values.items()}
+    for rows in values.values():
+        rows[:, 0] = rows[0, 0]
+    return replace(scenarios, values=values)
+
+
+def _is_review_due(site: Site, snapshot: Snapshot, commitment: Commitment, plan: Plan) -> bool:
+    """Every few hours, and at once when load is about to be shed while a generator stands still."""
+    sheds = any(plan.assets[name]["shed_kw"][0] > NEGLIGIBLE_KW for name in site.of_type(Load))
+    if sheds and not all(plan.assets[name]["running"][0] for name in commitment.running):
+        return True
+    return snapshot.now >= commitment.reviewed_at + REVIEW_EVERY
+
+
+def _figures(solution: Solution, commitment: Commitment) -> dict[str, float]:
+    problem = solution.problem
+    expected_cost = float(problem.scenarios.probabilities @ solution.costs())
+    committed_cost = committed_total(commitment, commitment.cost_per_h, problem.timeline.start, problem.timeline.end)
+    return {
+        "expected_cost": expected_cost,
+        "expected_correction_cost": expected_cost - committed_cost,
+        "scenarios": problem.scenario_count,
+    }
