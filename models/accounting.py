@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from models.assets import Asset, Generator, Grid, Load, Storage
+from models.assets import Asset, Generator, Grid, Job, Load, Storage
 from models.site import Site
 from models.spec import HOUR
 from models.state import AssetState, Reading
@@ -24,6 +24,8 @@ def initial_state(site: Site, now: float) -> dict[str, AssetState]:
             power_kw=unit.min_kw * initial.running if initial.power_kw is None else initial.power_kw,
             switched_at=None if initial.duration is None else now - initial.duration,
         )
+    for name, job in site.of_type(Job).items():
+        states[name] = AssetState(jobs=job.runs_under_way(now, site.schedule.step, site.zone))
     return states
 
 
@@ -44,22 +46,31 @@ def advance(
         changes: dict[str, Any] = {
             key: value for key in ("power_kw", "soc_pct", "available") if (value := getattr(reading, key)) is not None
         }
-        if isinstance(asset, Generator):
-            earlier_kwh = 0 if is_new_day else state.energy_today_kwh
-            changes["energy_today_kwh"] = earlier_kwh + max(reading.power_kw or 0, 0) * hours_today
-        elif isinstance(asset, Load):
-            earlier_kwh = 0 if is_new_day else state.shifted_today_kwh
-            changes["shifted_today_kwh"] = earlier_kwh + (reading.shift_kw or 0) * hours_today
-        elif isinstance(asset, Grid):
+        for total, power_kw in _daily_flows_kw(asset, reading).items():
+            changes[total] = (0 if is_new_day else getattr(state, total)) + power_kw * hours_today
+        if isinstance(asset, Grid):
             changes |= _meter(site, state, reading.power_kw or 0, start, end)
+        elif isinstance(asset, Job):
+            changes["jobs"] = asset.runs_after(state, max(reading.power_kw or 0, 0), start, end, site.zone)
         changes |= _switch(asset, state, reading, start)
         advanced[name] = state.model_copy(update=changes)
     return advanced
 
 
+def _daily_flows_kw(asset: Asset, reading: Reading) -> dict[str, float]:
+    """By the total of the day that each adds to."""
+    power_kw, shift_kw, shed_kw = reading.power_kw or 0, reading.shift_kw or 0, reading.shed_kw or 0
+    if isinstance(asset, Generator):
+        return {"energy_today_kwh": max(power_kw, 0)}
+    if isinstance(asset, Load):
+        demand_kw = max(power_kw - shift_kw + shed_kw, 0)
+        return {"shifted_today_kwh": shift_kw, "shed_today_kwh": shed_kw, "demanded_today_kwh": demand_kw}
+    return {}
+
+
 def _switch(asset: Asset, state: AssetState, reading: Reading, start: float) -> dict[str, Any]:
     running = reading.running
-    if running is None and isinstance(asset, Generator) and reading.power_kw is not None:
+    if running is None and isinstance(asset, Generator | Job) and reading.power_kw is not None:
         running = reading.power_kw > max(_RUNNING_ABOVE_KW, 0.1 * asset.min_kw)
     return {} if running is None or running == state.running else {"running": running, "switched_at": start}
 

@@ -10,10 +10,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from models.arrays import Floats
-from models.assets import Converter, Generator, Grid, Line, Load, Renewable, Storage
+from models.assets import Converter, Generator, Grid, Job, Line, Load, Renewable, Storage
+from models.assets.job_runs import usable_span
 from models.bill import emission_figures, settle
 from models.errors import PlanningError
-from models.plan import Columns, Plan, Violation
+from models.plan import Columns, Plan, Violation, violations_in
 from models.site import Site
 from models.spec import DAY, HOUR
 from models.state import AssetState
@@ -49,6 +50,7 @@ class Audit:
     def __init__(self, site: Site, plan: Plan, context: Context) -> None:
         self.faults: list[str] = []
         self.violations: list[Violation] = []
+        self._site = site
         self._plan, self._context, self._timeline, self._hours = plan, context, plan.timeline, plan.timeline.hours
         self._net_kw = {bus: np.zeros(len(plan.timeline)) for bus in site.buses}
         self._tolerance_kw = 5e-4 + 5e-7 * max(np.abs(columns["power_kw"]).max() for columns in plan.assets.values())
@@ -75,16 +77,8 @@ class Audit:
             )
 
     def _wish(self, rule: str, misses: Floats, message: str, tolerance: float | None = None) -> None:
-        """Lists one violation for each unbroken run of steps with a miss."""
-        missed = misses > (self._tolerance_kw if tolerance is None else tolerance)
-        if not missed.any():
-            return
-        for first, stop in np.flatnonzero(np.diff(missed, prepend=False, append=False)).reshape(-1, 2):
-            worst = float(misses[first:stop].max())
-            start, end = int(self._timeline.edges[first]), int(self._timeline.edges[stop])
-            self.violations.append(
-                Violation(self._name, rule, start, end, worst, f"{self._name} {message.format(worst)}")
-            )
+        tolerance = self._tolerance_kw if tolerance is None else tolerance
+        self.violations += violations_in(self._timeline, self._name, rule, misses, tolerance, message)
 
     def _so_far_today(self, power_kw: Floats, earlier_kwh: float) -> Floats:
         """Each day's running total at the end of each step."""
@@ -163,6 +157,29 @@ class Audit:
         self._net_kw[converter.input] -= taken
         for bus, efficiency in converter.byproducts.items():
             self._net_kw[bus] += efficiency * taken
+
+    def _job(self, job: Job, columns: Columns) -> None:
+        power, running, timeline = columns["power_kw"], columns["running"], self._timeline
+        open_share = np.zeros(len(timeline))
+        short_kwh, restarts = np.zeros(len(timeline)), np.zeros(len(timeline))
+        for run, owed_kwh in job.owed(self._state, timeline.start, timeline.end, timeline.zone):
+            opens, closes = usable_span(run, timeline.start, self._site.schedule.step, timeline.zone)
+            share = np.where(open_share > 0, 0, timeline.overlap(opens, closes))  # a step serves one run
+            open_share += share
+            possible_kwh = self._hours @ (power * (share > 0)) + job.max_kw * max(closes - timeline.end, 0) / HOUR
+            short_kwh[min(timeline.index(run.deadline - 1), len(timeline) - 1)] += max(owed_kwh - possible_kwh, 0)
+            working = running * (share > 0)
+            starts = np.diff(working, prepend=self._state.running and run.delivered_kwh > 0) > 0
+            restarts += starts & (np.cumsum(starts) + (run.delivered_kwh > 0) > 1)
+        self._require("on or off", running * (1 - running), 0, 0, 1e-9)
+        self._require("power range", power, job.min_kw * open_share * running, job.max_kw * running * self._available)
+        if not self._context.rolling:  # in a closed loop an operator may run it at any time
+            self._require("window", power, 0, job.max_kw * open_share)
+        tolerance_kwh = job.negligible_kwh + 24 * self._tolerance_kw
+        self._wish("energy_kwh", short_kwh, "lacks {:.4g} kWh at its deadline", tolerance_kwh)
+        if not job.interruptible:
+            self._wish("interruptible", restarts, "starts again within one run", 0.5)
+        self._net_kw[job.bus] -= power
 
     def _storage(self, store: Storage, columns: Columns) -> None:
         power, soc = columns["power_kw"], columns["soc_pct"]

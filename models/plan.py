@@ -28,6 +28,17 @@ class Violation:
         return asdict(self) | {"start": iso(self.start), "end": iso(self.end)}
 
 
+def violations_in(
+    timeline: Timeline, asset: str, rule: str, misses: Floats, tolerance: float, message: str
+) -> list[Violation]:
+    """One for each unbroken run of steps with a miss. `message` follows the name, and takes the run's worst miss."""
+    missed, violations = misses > tolerance, []
+    for first, stop in np.flatnonzero(np.diff(missed, prepend=False, append=False)).reshape(-1, 2):
+        worst, (start, end) = float(misses[first:stop].max()), timeline.edges[[first, stop]].tolist()
+        violations.append(Violation(asset, rule, start, end, worst, f"{asset} {message.format(worst)}"))
+    return violations
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     timeline: Timeline

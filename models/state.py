@@ -43,6 +43,8 @@ class AssetState(Record):
     energy_today_kwh: float = 0
     shifted_today_kwh: float = 0
     """Positive when more has been served than was demanded."""
+    demanded_today_kwh: float = 0
+    shed_today_kwh: float = 0
     month_peak_kw: float = 0
     step_import_kwh: float = 0
     """Net import so far in the present step, which counts towards the month's peak when the step ends."""

@@ -1,14 +1,30 @@
 """A flexible job: so much energy between a start and a deadline."""
 
-from typing import Literal
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import permutations
+from typing import TYPE_CHECKING, Literal, Self
+from zoneinfo import ZoneInfo
 
+import numpy as np
+from pydantic import model_validator
+
+from models.arrays import Flags, Floats
 from models.assets.base import BusAsset
-from models.spec import NonNegative, Positive
-from models.values import Window
+from models.assets.job_runs import RecurringRun, Slots, is_displaced, usable_span
+from models.errors import SpecError
+from models.formulation.weights import Penalty
+from models.plan import Columns
+from models.spec import DAY, HOUR, NonNegative, Positive
+from models.state import AssetState, JobRequest
 
+if TYPE_CHECKING:
+    from models.formulation.block import Block, Expressions, Operand
+    from models.problem import Problem
 
-class RecurringRun(Window):
-    energy_kwh: Positive
+_SHORTFALL_WEIGHT = 90  # a missed deadline outranks every other wish, but not an operator's order
+_NEGLIGIBLE_H = 5 / HOUR  # what takes less than this at full power is not worth another start
+_CALENDAR_DAYS = 28 * 366  # dates and weekdays repeat after 28 years
 
 
 class Job(BusAsset):
@@ -22,3 +38,198 @@ class Job(BusAsset):
     """False: each run is done in one piece."""
     runs: tuple[RecurringRun, ...] = ()
     """Recurring runs. Others are announced over MQTT."""
+
+    @model_validator(mode="after")
+    def _check_runs(self) -> Self:
+        if self.min_kw > self.max_kw:
+            raise SpecError(("min_kw",), f"min_kw must not exceed max_kw, which is {self.max_kw:g}")
+        if not self.interruptible and not self.min_kw:
+            raise SpecError(("interruptible",), "a run in one piece needs 'min_kw', the least that counts as running")
+        for index, run in enumerate(self.runs):
+            if run.energy_kwh > (most_kwh := self.max_kw * run.length_s / HOUR) * (1 + 1e-9):
+                fits = f"at {self.max_kw:g} kW, at most {most_kwh:g} kWh fit between 'from' and 'to'"
+                raise SpecError(("runs", index, "energy_kwh"), f"{fits}. Widen the window, or ask for less")
+        for (index, run), (_, other) in permutations(enumerate(self.runs), 2):
+            openings = np.arange(_CALENDAR_DAYS) * DAY + run.opens_s
+            if (run.holds(openings) & other.holds(openings)).any():
+                clash = f"this run opens during the one from {other.start:%H:%M}"
+                raise SpecError(("runs", index), f"{clash}. Join them, or give them different times or days")
+        return self
+
+    @property
+    def is_switched(self) -> bool:
+        return self.min_kw > 0
+
+    def most_flow_kw(self, problem: "Problem") -> float:
+        return self.max_kw
+
+    def known_runs(self, state: AssetState, start: float, end: float, zone: ZoneInfo) -> list[JobRequest]:
+        """The state's runs that are not over at `start`, and the recurring ones that touch the span."""
+        runs = {run.id: run for recurring in self.runs for run in recurring.between(start, end, zone)}
+        runs |= {run.id: run for run in state.jobs if run.deadline > start}
+        return sorted(runs.values(), key=lambda run: run.start)
+
+    def owed(self, state: AssetState, start: float, end: float, zone: ZoneInfo) -> list[tuple[JobRequest, float]]:
+        """The unfinished runs that touch the span, each with the energy that it still needs."""
+        runs = self.known_runs(state, start, end, zone)
+        needs = ((run, run.energy_kwh - run.delivered_kwh) for run in runs if not is_displaced(run, state.jobs))
+        return [(run, kwh) for run, kwh in needs if run.start < end and kwh > self.negligible_kwh]
+
+    @property
+    def negligible_kwh(self) -> float:
+        return self.max_kw * _NEGLIGIBLE_H
+
+    def eager_kw(self, state: AssetState, start: int, end: int, zone: ZoneInfo) -> float:
+        """Its power in one step if nobody plans it: each run is done as soon as it may be."""
+        for run, owed_kwh in self.owed(state, start, end, zone):
+            if state.available and run.start <= start and end <= run.deadline:
+                return min(max(owed_kwh * HOUR / (end - start), self.min_kw), self.max_kw)
+        return 0
+
+    def runs_under_way(self, now: float, step: int, zone: ZoneInfo) -> tuple[JobRequest, ...]:
+        """For a start with no record of the past: an open run needs all its energy, or as much as still fits."""
+        runs = []
+        for run in self.known_runs(AssetState(), now, now, zone):
+            opens, closes = usable_span(run, now, step, zone)
+            missed_kwh = max(run.energy_kwh - self.max_kw * (closes - opens) / HOUR, 0)
+            runs.append(run.model_copy(update={"energy_kwh": run.energy_kwh - missed_kwh}))
+        return tuple(runs)
+
+    def runs_after(
+        self, state: AssetState, power_kw: float, start: float, end: float, zone: ZoneInfo
+    ) -> tuple[JobRequest, ...]:
+        """The state's runs at `end`, when it has drawn `power_kw` since `start`."""
+        ended = [run for run in state.jobs if run.deadline <= end]
+        runs = []
+        for run in self.known_runs(state, start, end, zone):
+            if is_displaced(run, ended):  # it must not come back when the announcement is forgotten
+                runs.append(run.model_copy(update={"energy_kwh": run.delivered_kwh}))
+            elif is_displaced(run, state.jobs):
+                runs.append(run)
+            else:
+                drawn_kwh = power_kw * max(min(run.deadline, end) - max(run.start, start), 0) / HOUR
+                runs.append(run.model_copy(update={"delivered_kwh": run.delivered_kwh + drawn_kwh}))
+        return tuple(run for run in runs if run.deadline > end)
+
+    def tidy(self, columns: Columns) -> Columns:
+        return columns if "running" in columns else columns | {"running": (columns["power_kw"] > 1e-5).astype(float)}
+
+    def formulate(self, block: "Block") -> None:
+        """Σ Δt·power over a run's window is its energy, less what can still be delivered after the horizon.
+
+        In a step that the window covers in part, the job runs for that part and `power` is the step's mean.
+        """
+        layout = lru_cache(maxsize=1)(lambda problem: _Layout(self, block.name, problem))
+        share = block.input("share", lambda p: layout(p).share)
+        power = block.variable("power", self.max_kw * share)
+        runs = block.periods("runs", lambda p: layout(p).slots.run_of_step)
+        counted_kwh = block.input("counted_hours", lambda p: layout(p).counted_hours) * power
+        delivered = block.totals(counted_kwh, runs)
+        owed = block.input("owed", lambda p: layout(p).slots.owed_kwh, len(runs))
+        short = block.slack("short", Penalty.WISH, _SHORTFALL_WEIGHT, size=len(runs))
+        short = short + self._allow_for_faults(block, owed)
+        spare = block.input("spare", lambda p: layout(p).spare_kwh, len(runs))
+        excess = block.variable("excess", spare, size=len(runs))
+        block.at_most("deadline", block.input("due", lambda p: layout(p).due_kwh, len(runs)), delivered + short)
+        block.at_most("energy", delivered, owed + excess)
+        block.steer(block.input("excess_price", lambda p: 2 * p.dearest_price, size=1) * excess)
+        block.steer(-block.input("later_price", lambda p: layout(p).later_prices, len(runs)) * delivered)
+        block.discourage(-power, weight=3)  # at equal cost sooner is safer
+        if self.is_switched:
+            least, most = block.input("switch", lambda p: layout(p).running_bounds, 2 * block.steps).reshape(2, -1)
+            running = block.variable("running", most, least, integer=True)
+            block.at_most("minimum", self.min_kw * share * running, power)
+            block.at_most("maximum", power, self.max_kw * share * running)
+            block.output("running", running)
+            if not self.interruptible:
+                begun = self._keep_in_one_piece(block, layout, running, runs)
+                goes_on = block.input("goes_on", lambda p: layout(p).slots.later_h > 0, len(runs)) * running[-1:]
+                block.at_most("finished_once_begun", owed * (begun - goes_on), delivered + short)
+        block.inject(self.bus, -power)
+        block.output("power_kw", power)
+
+    @staticmethod
+    def _allow_for_faults(block: "Block", owed: "Expressions") -> "Expressions":
+        """Where a fault may come, a missed deadline has a price, so that it weighs by the fault's probability."""
+        has_fault = block.input("has_fault", lambda p: p.after_fault[..., -1:], size=1)
+        missed = block.variable("missed", has_fault * owed, size=len(owed))
+        price = block.input("missed_price", lambda p: p.site.resilience.loss_price(p, is_critical=False).mean(), 1)
+        block.steer(price * missed)
+        return missed
+
+    def _keep_in_one_piece(
+        self,
+        block: "Block",
+        layout: "Callable[[Problem], _Layout]",
+        running: "Expressions",
+        runs: "list[tuple[slice, Operand]]",
+    ) -> "Expressions":
+        """A run starts at most once, and not at all if it is under way. Returns 1 for each run that has begun."""
+        under_way = block.input("under_way", lambda p: layout(p).under_way, len(runs))
+        follows = block.input("follows", lambda p: np.diff(layout(p).slots.run_of_step, prepend=0) == 0)
+        in_window = block.input("in_window", lambda p: layout(p).slots.share > 0)
+        starts = block.variable("start", 1)
+        working = in_window * running
+        block.at_most("starting", working - follows * block.before(working, under_way[:1]), starts)
+        restarts = block.slack("restarts", Penalty.WISH, self.max_kw, size=len(runs))
+        begun: Expressions = block.totals(starts, runs) + under_way - restarts
+        block.at_most("one_piece", begun, 1)
+        return begun
+
+
+class _Layout:
+    """The inputs of a job's equations for one problem."""
+
+    def __init__(self, job: Job, name: str, problem: "Problem") -> None:
+        timeline, site, state, terms = problem.timeline, problem.site, problem.states[name], problem.terms_of(name)
+        self._job, self._problem, self._held = job, problem, terms.running
+        owed = [] if problem.physics_only else job.owed(state, timeline.start, timeline.end, site.zone)
+        self.slots = slots = Slots.of(owed, timeline, site.schedule.step)
+        self._is_told: Flags = np.zeros(len(timeline), dtype=bool)
+        for target in terms.targets:
+            self._is_told[: len(target.values)] |= np.isfinite(target.values)
+        # An operator may run it outside any window.
+        self.share = np.where(self._is_told, 1, slots.share) * problem.available(name)
+        self.counted_hours = timeline.hours * np.where(self._is_told, slots.share, slots.share > 0)
+        self.due_kwh = np.maximum(slots.owed_kwh - job.max_kw * slots.later_h, 0)
+        # A job with a minimum power may have to finish the step in which it has had enough.
+        told_kwh = job.max_kw * slots.totals(timeline.hours * self._is_told)
+        self.spare_kwh = job.min_kw * timeline.hours.max() + told_kwh
+        self.under_way = np.zeros(len(slots.owed_kwh))
+        if state.running and slots.share[0]:
+            run = owed[0][0]
+            self.under_way[0] = run.delivered_kwh > 0 or (state.switched_at or 0) >= run.start
+
+    @property
+    def later_prices(self) -> Floats:
+        """What a kWh will cost after the horizon, if the hours there are like those in it and the cheapest are used."""
+        from models.leftover import supply_prices  # it imports the assets
+
+        slots, later = self.slots, np.zeros(len(self.slots.owed_kwh))
+        if slots.later_h[-1] and (prices := supply_prices(self._problem, self._job.bus)) is not None:
+            window_h = slots.later_h[-1] + slots.totals(slots.share * self._problem.timeline.hours)[-1]
+            later[-1] = max(np.quantile(prices, min(slots.owed_kwh[-1] / (self._job.max_kw * window_h), 1)), 0)
+        return later
+
+    @property
+    def running_bounds(self) -> Floats:
+        most = (self.share > 0).astype(float)
+        held = np.full(len(self._is_told), np.nan)
+        if self._held is not None:
+            held = self._fitted(np.atleast_2d(self._held)[0])
+        held = np.where(self._problem.after_fault, np.nan, held)
+        return np.concatenate([most * np.nan_to_num(held, nan=0), most * np.nan_to_num(held, nan=1)], axis=-1)
+
+    def _fitted(self, held: Floats) -> Floats:
+        """The committed hours, ending once a run has had enough. They are given up where they would not do."""
+        job, slots, fitted = self._job, self.slots, held.copy()
+        open_h = self.counted_hours * np.atleast_2d(self.share)[0]
+        for index, (owed_kwh, due_kwh) in enumerate(zip(slots.owed_kwh, self.due_kwh, strict=True)):
+            steps = (slots.run_of_step == index) & (slots.share > 0)
+            least_kwh = job.min_kw * open_h * steps * (held == 1)
+            is_done = np.cumsum(least_kwh) - least_kwh > owed_kwh - 1e-9
+            fitted[steps & is_done] = 0
+            is_cut_off = not job.interruptible and self.under_way[index] and held[0] == 0
+            if is_cut_off or job.max_kw * open_h @ (steps & (held != 0)) < due_kwh - 1e-6:
+                fitted[steps] = np.nan
+        return np.where(self._is_told, held, fitted)

@@ -1,18 +1,69 @@
 """Outage risk, and what a site must be able to do as an island."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from models.spec import Spec
+from pydantic import Field, field_validator
+
+from models.arrays import Floats
+from models.spec import DAY, HOUR, MINUTE, Duration, NonNegative, Percent, Spec
 from models.units import Quantity
-from models.values import Value
+from models.values import OptionalPrice, Value
+
+if TYPE_CHECKING:
+    from models.problem import Problem
+
+_LOSS_IN_TYPICAL_PRICES = 100
+_LONGEST = 7 * DAY
 
 
 class OutageRisk(Spec):
     """What can take a grid connection or a line out of service."""
 
+    wind_speed: Annotated[Value | None, Quantity.WIND_SPEED] = None
+    lightning: Annotated[Value | None, Quantity.LIGHTNING] = None
+    exposure: NonNegative = 0.1
+    """Its faults as a share of those in a whole utility's area."""
+    repair: Duration = 4 * HOUR
+    storm_repair: Duration = 6 * HOUR
+    """The time to repair while wind or lightning cause faults."""
     actual: Annotated[Value | None, Quantity.FRACTION] = None
     """For backtests: 1 while it is out. The controller never sees this ahead."""
 
+    @field_validator("repair", "storm_repair")
+    @classmethod
+    def _check_repair(cls, repair: int) -> int:
+        if not MINUTE <= repair <= _LONGEST:
+            raise ValueError("a repair must take between 1min and 7d")
+        return repair
+
 
 class Resilience(Spec):
-    pass
+    lost_energy_price: OptionalPrice = None
+    """What a kWh of critical load that an outage leaves unserved costs. Absent: 100 times the typical price."""
+    autonomy: Duration = 0
+    """The site must always be able to carry its critical loads this long without the electricity grid."""
+    spinning_reserve_pct: Percent = 0
+    """Of the electric load: how much more the site must be able to supply at once."""
+    welfare: Annotated[float, Field(ge=0, le=1)] | Literal["compromise"] | None = None
+    """The least share of each day's electric demand to serve, or the compromise between that share and cost."""
+
+    @field_validator("autonomy")
+    @classmethod
+    def _check_autonomy(cls, autonomy: int) -> int:
+        if autonomy and not MINUTE <= autonomy <= _LONGEST:
+            raise ValueError("autonomy must lie between 1min and 7d")
+        return autonomy
+
+    @field_validator("welfare", mode="before")
+    @classmethod
+    def _check_welfare(cls, welfare: object) -> object:
+        is_share = isinstance(welfare, int | float) and not isinstance(welfare, bool) and 0 <= welfare <= 1
+        if not is_share and welfare not in (None, "compromise"):
+            raise ValueError("write 'compromise', or the least share of demand to serve, such as 0.95 for 95 %")
+        return welfare
+
+    def loss_price(self, problem: "Problem", *, is_critical: bool) -> Floats:
+        """Per kWh that a fault leaves unserved. What is not critical costs half, and so is given up first."""
+        given = self.lost_energy_price
+        price = problem.value(_LOSS_IN_TYPICAL_PRICES * problem.typical_price if given is None else given)
+        return price if is_critical else price / 2
