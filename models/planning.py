@@ -11,6 +11,7 @@ from models.checker import Context, certify
 from models.leftover import simple_leftovers
 from models.plan import Plan
 from models.problem import Problem, Terms
+from models.resilience import prepare, with_findings
 from models.scenarios import Scenarios
 from models.site import Site
 from models.solving.highs import Limits
@@ -30,7 +31,8 @@ def checked_plan(solution: Solution) -> Plan:
         name: np.atleast_2d(terms.available)[0] for name, terms in problem.terms.items() if terms.available is not None
     }
     context = Context(problem.states, problem.scenarios.issued, available, problem.rolling)
-    return certify(problem.site, replace(solution.plan, figures={"gap": solution.gap}), context)
+    plan = certify(problem.site, replace(solution.plan, figures={"gap": solution.gap}), context)
+    return with_findings(plan, solution)
 
 
 def day_ahead_problem(site: Site, timeline: Timeline, forecasts: Mapping[str, Floats]) -> Problem:
@@ -40,4 +42,5 @@ def day_ahead_problem(site: Site, timeline: Timeline, forecasts: Mapping[str, Fl
 
 
 def plan_day_ahead(site: Site, timeline: Timeline, forecasts: Mapping[str, Floats], limits: Limits) -> Plan:
-    return checked_plan(Solver().solve(day_ahead_problem(site, timeline, forecasts), limits))
+    solver = Solver()
+    return checked_plan(solver.solve(prepare(day_ahead_problem(site, timeline, forecasts), solver=solver), limits))

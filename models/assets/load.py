@@ -64,7 +64,7 @@ class Load(BusAsset):
         shift = self._add_shift(block) if self.shift else 0
         penalty = Penalty.UNSERVED_CRITICAL if self.is_critical else Penalty.UNSERVED
         shed = block.slack("unserved", penalty, block.hours)
-        sheddable = block.input("sheddable", lambda p: self._sheddable_kw(p, block.name))
+        sheddable = block.input("sheddable", lambda p: self.sheddable_kw(p, block.name))
         if self.shed_price is not None:
             priced = block.variable("shed", np.inf if self.max_shed_pct == 100 else self.max_shed_pct / 100 * sheddable)
             shed = shed + priced
@@ -76,7 +76,7 @@ class Load(BusAsset):
         block.output("shift_kw", shift)
         block.output("shed_kw", shed)
 
-    def _sheddable_kw(self, problem: "Problem", name: str) -> Floats:
+    def sheddable_kw(self, problem: "Problem", name: str) -> Floats:
         # The shift is one decision for all scenarios, and must not make one of low demand infeasible.
         floor = -self._shift_bounds_kw(problem, name)[0] if self.shift else 0
         return np.asarray(np.maximum(problem.value(self.demand), np.maximum(floor, 0)))

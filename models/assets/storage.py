@@ -132,7 +132,8 @@ class Storage(BusAsset):
         is_due = timeline.ends == timeline.end
         if problem.rolling:
             is_due = np.diff(wall_clock(timeline.edges, timeline.zone) // DAY) > 0
-        return is_due * self.kwh(0 if problem.physics_only else self.soc_final_pct or 0)
+        final_kwh = self.kwh(0 if problem.physics_only else self.soc_final_pct or 0)
+        return np.asarray(is_due * (1 - problem.after_fault) * final_kwh)
 
     def _value_leftover(self, block: "Block") -> None:
         name = block.name

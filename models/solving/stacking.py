@@ -52,6 +52,7 @@ def stack(problem: Problem, template: Template, numbers: Numbers) -> Stack:
     costs = numbers.costs["money"] + numbers.costs["steering"]
     fixed_costs = numbers.fixed_costs["money"] + numbers.fixed_costs["steering"]
     owned_pairs = owned[:, template.exclusive].any(axis=2)
+    owned_pairs &= problem.after_fault[..., -1:] == 0  # what follows a fault is only an estimate of its cost
     groups = np.arange(count)[:, None] * (len(problem.timeline) + 1) + template.decided_at[template.exclusive[:, 0]]
     program = Program(
         expected(costs),

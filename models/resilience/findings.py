@@ -1,0 +1,53 @@
+"""What a solved problem and a finished backtest say about resilience."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from models.arrays import Floats
+from models.assets import Load
+from models.plan import Plan, Violation, violations_in
+from models.resilience import autonomy, reserve, welfare
+from models.resilience.electric import electric
+from models.site import Site
+from models.spec import format_duration
+
+if TYPE_CHECKING:
+    from models.solving.solver import Solution
+
+_NOISE = 1e-2
+
+
+def with_findings(plan: Plan, solution: "Solution") -> Plan:
+    """Adds the risk that the plan allowed for, and the standing requirements that it misses."""
+    problem = solution.problem
+    if not problem.extensions:
+        return plan
+    site, outputs, figures = problem.site, solution.outputs(), dict(plan.figures)
+    violations: list[Violation] = []
+
+    def check(block: str, column: str, rule: str, message: str) -> None:
+        misses: Floats = outputs.get(block, {}).get(column, np.zeros(0))
+        violations.extend(violations_in(plan.timeline, site.name, rule, misses, _NOISE, message))
+
+    lasting = format_duration(site.resilience.autonomy)
+    check(autonomy.BLOCK, "short_kwh", "autonomy_kwh", f"lacks up to {{:.4g}} kWh to last {lasting} as an island")
+    check(reserve.STANDING_BLOCK, "short_kw", "spinning_reserve_kw", "lacks up to {:.4g} kW of spinning reserve")
+    check(welfare.BLOCK, "over_kwh", "welfare_kwh", "sheds {:.4g} kWh more than its minimum welfare allows")
+    for name in ("outage_probability", "min_welfare"):
+        if name in problem.extra:
+            figures[name] = float(problem.extra[name][0])
+    if "min_welfare" in figures:
+        figures["welfare"] = welfare.welfare_of(site, plan)
+    return replace(plan, violations=(*plan.violations, *violations), figures=figures)
+
+
+def service_figures(site: Site, plan: Plan) -> dict[str, float]:
+    """How well the loads were served. The first two are of electricity; the critical loads are of any carrier."""
+    critical = {name: load for name, load in site.of_type(Load).items() if load.is_critical}
+    return {
+        "welfare": welfare.welfare_of(site, plan),
+        "energy_not_served_kwh": welfare.not_served_kwh(plan, electric(site, Load)),
+        "critical_not_served_kwh": welfare.not_served_kwh(plan, critical),
+    }

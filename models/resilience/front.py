@@ -1,0 +1,74 @@
+"""The ε-constraint front of cost against welfare, and the fuzzy max-min compromise on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from models.problem import Problem
+from models.resilience.welfare import welfare_of, with_min_welfare
+from models.solving.highs import Limits
+from models.solving.solver import Solution, Solver
+
+DEFAULT_POINTS = 20
+_WELFARE_NOISE = 1e-6
+_COST_NOISE = 1e-7
+
+
+class Outcome(Protocol):
+    @property
+    def cost(self) -> float: ...
+    @property
+    def welfare(self) -> float: ...
+
+
+OutcomeT = TypeVar("OutcomeT", bound=Outcome)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    cost: float
+    """Money, without the charge for electric energy that is not served."""
+    welfare: float
+    solution: Solution
+
+
+def point_at(problem: Problem, min_welfare: float, solver: Solver, limits: Limits) -> Point:
+    """The cheapest schedule with that welfare, or else the one that comes nearest to it."""
+    solution = solver.solve(with_min_welfare(problem, min_welfare, charges_shedding=False), limits)
+    return Point(float(solution.costs()[0]), welfare_of(problem.site, solution.plan), solution)
+
+
+def trace_front(problem: Problem, count: int, solver: Solver, limits: Limits) -> list[Point]:
+    """At most `count` points at even steps of welfare, from the cheapest schedule to the one that serves most."""
+    ends = [point_at(problem, welfare, solver, limits) for welfare in (0, 1)]
+    if ends[1].welfare - ends[0].welfare <= _WELFARE_NOISE:
+        return undominated(ends)
+    between = np.linspace(ends[0].welfare, ends[1].welfare, count)[1:-1].tolist()
+    return undominated([*ends, *(point_at(problem, welfare, solver, limits) for welfare in between)])
+
+
+def undominated(points: Sequence[OutcomeT]) -> list[OutcomeT]:
+    """In order of welfare, each dearer than the one before."""
+    kept: list[OutcomeT] = []
+    for point in sorted(points, key=lambda point: (-point.welfare, point.cost)):
+        if not kept or point.cost < kept[-1].cost - _COST_NOISE * max(abs(kept[-1].cost), 1):
+            if kept and point.welfare > kept[-1].welfare - _WELFARE_NOISE:
+                kept.pop()
+            kept.append(point)
+    return kept[::-1]
+
+
+def satisfactions(points: Sequence[Outcome]) -> list[tuple[float, float]]:
+    """Each point's cost and welfare, scaled from 0 at the worst of all points to 1 at the best."""
+    merits = np.array([(-point.cost, point.welfare) for point in points])
+    spans = np.ptp(merits, axis=0)
+    scaled = np.divide(merits - merits.min(axis=0), spans, out=np.ones_like(merits), where=spans > 0)
+    return [(cost, welfare) for cost, welfare in scaled.tolist()]
+
+
+def compromise(points: Sequence[Outcome]) -> int:
+    """The point whose smaller satisfaction is largest. Of two that are equal, the one that serves more."""
+    least = [round(min(pair), 9) for pair in satisfactions(points)]
+    return max(range(len(points)), key=lambda index: (least[index], points[index].welfare))

@@ -1,0 +1,151 @@
+"""The site without its electricity grid: how long it would last, and what it must keep to last long enough.
+
+Both are linear programs on the ordinary asset blocks, in which only the critical loads are served.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.assets import Generator, Grid, Load, Storage
+from models.problem import Problem, Terms
+from models.resilience.electric import electric
+from models.resilience.losses import add_loss, let_renewables_trip
+from models.scenarios import Scenarios
+from models.solving.highs import Limits
+from models.solving.solver import Solution, Solver
+from models.spec import DAY, HOUR
+from models.state import AssetState
+from models.timeline import Timeline, local_date, midnight
+
+if TYPE_CHECKING:
+    from models.formulation.network import Network
+
+LONGEST_ENDURANCE = 2 * DAY
+"""Or the site's `autonomy`, if that is longer."""
+_BLOCK = "resilience:island"
+_MOST_SLICES = 12
+_ONSETS_A_SOLVE = 48
+_NOISE_KW = 1e-3
+
+
+@dataclass(frozen=True)
+class _CriticalOnly:
+    """Loses critical load as late as can be, and then keeps each store's lowest level as high as can be."""
+
+    def formulate(self, network: "Network") -> None:
+        site, block = network.site, network.add_block(_BLOCK)
+        most_kw = block.input("most", lambda p: p.most_flow_kw, size=1)
+        dark = [
+            (load, add_loss(network, name, load, most_kw) + network.blocks[name].outputs["shed_kw"])
+            for name, load in site.of_type(Load).items()
+        ]
+        block.output("lost_kw", sum(dark_kw for load, dark_kw in dark if load.is_critical))
+        block.steer(block.hours * np.geomspace(1000, 10, block.steps) * block.outputs["lost_kw"])
+        let_renewables_trip(network, block)
+        for name in site.of_type(Storage):
+            lowest = block.variable(f"{name} lowest", size=1)
+            block.at_most(f"{name} level", lowest, network.blocks[name].variables["within_band"])
+            block.steer(-lowest)
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    """What it takes to last for the site's `autonomy` from the end of each step."""
+
+    kept_kwh: Mapping[str, Floats]
+    """A store's level, and what must be left of a generator's daily energy."""
+    beyond_reach_kwh: Floats
+    """The critical energy that even full stores could not serve."""
+
+
+def endurance_h(problem: Problem, solver: Solver) -> float:
+    """How long the critical loads could be served from the problem's start, on the central forecast."""
+    site, start = problem.site, problem.timeline.start
+    length = max(LONGEST_ENDURANCE, site.resilience.autonomy)
+    timeline = Timeline.regular(start, start + length, HOUR, site.zone)
+    states = dict(problem.states)
+    for name, store in site.of_type(Storage).items():
+        soc_pct = min(max(states[name].soc_pct, store.soc_min_pct), store.soc_max_pct)
+        states[name] = states[name].model_copy(update={"soc_pct": soc_pct})
+    outputs = _solve(problem, solver, timeline, np.array([start]), states).outputs()
+    lost_kw = outputs[_BLOCK]["lost_kw"]
+    if lost_kw.max() <= _NOISE_KW:
+        return length / HOUR
+    step = int(np.argmax(lost_kw > _NOISE_KW))
+    # Stores that run empty in this step carry it for a part of it, if their ratings allow.
+    emptied = [
+        (outputs[name]["power_kw"][step], store.max_discharge_kw)
+        for name, store in site.of_type(Storage).items()
+        if outputs[name]["power_kw"][step] > _NOISE_KW and outputs[name]["soc_pct"][step] <= store.soc_min_pct + 1e-4
+    ]
+    given_kw, rating_kw = np.reshape(emptied, (-1, 2)).sum(axis=0)
+    needed_kw = given_kw + lost_kw[step]
+    share = given_kw / needed_kw if needed_kw <= rating_kw + _NOISE_KW else 0
+    return round(float(timeline.hours[:step].sum() + share * timeline.hours[step]), 3)
+
+
+def needs_of(problem: Problem, solver: Solver) -> Needs:
+    """A store needs what it would give up from full. That does not count on its being refilled first."""
+    site = problem.site
+    slices = min(_MOST_SLICES, -(-site.resilience.autonomy // site.schedule.step))
+    day_start = midnight(local_date(problem.timeline.start, site.zone), site.zone)  # no midnight renews a budget early
+    timeline = Timeline(day_start + np.arange(slices + 1) * site.resilience.autonomy // slices, site.zone)
+    stores, states = site.of_type(Storage), dict(problem.states)
+    for name, store in stores.items():
+        states[name] = states[name].model_copy(update={"soc_pct": store.soc_max_pct})
+    islands = []
+    for first in range(0, len(problem.timeline), _ONSETS_A_SOLVE):
+        onsets = problem.timeline.ends[first : first + _ONSETS_A_SOLVE]
+        solution = _solve(problem, solver, timeline, onsets, states)
+        islands += [solution.outputs(scenario) for scenario in range(len(onsets))]
+
+    def by_onset(block: str, column: str) -> Floats:
+        return np.array([outputs[block][column] for outputs in islands])
+
+    kept_kwh = {}
+    for name, store in stores.items():
+        drawn_pct = store.soc_max_pct - by_onset(name, "soc_pct").min(axis=1)
+        is_needed = by_onset(name, "power_kw").max(axis=1) > _NOISE_KW
+        kept_kwh[name] = store.kwh(1) * is_needed * np.minimum(store.soc_min_pct + drawn_pct, store.soc_max_pct)
+    for name, unit in site.of_type(Generator).items():
+        if unit.daily_energy_kwh is not None:
+            kept_kwh[name] = by_onset(name, "power_kw") @ (timeline.hours * (timeline.days == 0))
+    return Needs(kept_kwh, by_onset(_BLOCK, "lost_kw") @ timeline.hours)
+
+
+def _solve(
+    problem: Problem, solver: Solver, timeline: Timeline, onsets: Ints, states: Mapping[str, AssetState]
+) -> Solution:
+    """One independent scenario for each onset, which sees the series from that moment on."""
+    site, nothing = problem.site, np.zeros(len(timeline))
+    edges = onsets[:, None] + (timeline.edges - timeline.start)
+    series = {name: _means(values[0], problem.timeline, edges) for name, values in problem.scenarios.values.items()}
+    terms = {name: Terms(shift_kw=nothing) for name in site.of_type(Load)}
+    terms |= {name: Terms(available=nothing) for name in electric(site, Grid)}
+    terms |= {name: Terms(units=(1, 1)) for name in site.of_type(Generator)}  # which relaxes switching and ramps
+    island = Problem(
+        site,
+        timeline,
+        Scenarios(series, np.ones(len(onsets)), {name: values[0] for name, values in series.items()}),
+        states,
+        terms,
+        shared_steps=np.zeros(len(onsets), np.int64),
+        physics_only=True,
+        extensions=(_CriticalOnly(),),
+        extra={"after_fault": nothing + 1},
+    )
+    return solver.solve(island, Limits(exact=False))
+
+
+def _means(values: Floats, timeline: Timeline, edges: Ints) -> Floats:
+    """Between each row's edges. Beyond the timeline its last day is repeated."""
+    integral = np.append(0, np.cumsum(values * np.diff(timeline.edges)))
+    period = min(DAY, timeline.end - timeline.start)
+    repeats = np.maximum(-((timeline.end - edges) // period), 0)
+    in_a_period = integral[-1] - np.interp(timeline.end - period, timeline.edges, integral)
+    at_edges = np.interp(edges - repeats * period, timeline.edges, integral) + repeats * in_a_period
+    return np.asarray(np.diff(at_edges) / np.diff(edges))
