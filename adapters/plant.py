@@ -90,13 +90,17 @@ class Plant:
                 is_on = bool(setpoint and (setpoint.running or power_kw))
                 rise = (_RISE if is_on else _START) * (1 + rank)
                 fall = 0 if name in self._follows_demand else _FALL
-                held = np.array([float(is_on)]) if asset.is_switched else None
+                # Left alone, a running unit stops as soon as its ramp and its minimum time allow.
+                is_held = asset.is_switched and (setpoint or not problem.states[name].running)
+                held = np.array([float(is_on)]) if is_held else None
                 return Terms(running=held, targets=_aim("power_kw", power_kw, rise, fall))
             case Load():
                 shed = _aim("shed_kw", setpoint.shed_kw or 0 if setpoint else 0, _SHED * (1 + rank), _FALL)
                 return Terms(shift_kw=np.array([self._shift_kw(problem, name, asset, setpoint)]), targets=shed)
             case Job():
-                return Terms(targets=_aim("power_kw", power_kw if setpoint else asset.max_kw, _JOB, _JOB))
+                timeline = problem.timeline
+                eager_kw = asset.eager_kw(problem.states[name], timeline.start, timeline.end, timeline.zone)
+                return Terms(targets=_aim("power_kw", power_kw if setpoint else eager_kw, _JOB, _JOB))
         return Terms()
 
     def _shift_kw(self, problem: Problem, name: str, load: Load, setpoint: Setpoint | None) -> float:

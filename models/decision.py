@@ -46,6 +46,10 @@ class Commitment(Record):
     cost_per_h: tuple[float, ...]
     circumstances: str
     """A digest of the overrides, outages and jobs that it allowed for. When they change, it is made anew."""
+    outage_probability: float = 0
+    """The risk that it was last weighed against."""
+    compromise_welfare: float | None = None
+    """Found at the scheduled times, and kept in between."""
 
 
 class Memory(Record):

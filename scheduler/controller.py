@@ -28,6 +28,7 @@ from models.plan import Plan
 from models.planning import checked_plan
 from models.problem import Problem, Target
 from models.reasons import explain
+from models.resilience import endurance_figures, prepare, risk_figures
 from models.scenarios import Scenarios
 from models.setpoints import GridBand, Setpoint
 from models.site import Site
@@ -44,6 +45,8 @@ CLEAR_GAIN = 5e-4
 """Of the money that the commitment moves. For less, operators would rather keep the schedule that they were given."""
 STEADINESS = 1e-3
 """Of the typical price: what a store's setpoint is charged, per kWh, for leaving the last one."""
+RISEN_RISK = 0.02
+"""A rise in the probability of an outage that calls for a review at once."""
 _SEARCH_NODES = 300  # unlike a time limit, this ends the search at the same point on every run
 
 
@@ -73,14 +76,14 @@ class Controller:
         outcome = self._correct(problem, snapshot, committed.commitment)
         if committed.plan is None and self._has_choices:
             if outcome is None or outcome[1].violations:
-                committed = self._commit(snapshot, "shortfall")
+                committed = self._commit(snapshot, "shortfall", committed.commitment)
             elif self._policy.adapts and _is_review_due(self._site, snapshot, committed.commitment, outcome[1]):
                 committed = self._review(snapshot, committed.commitment)
             if committed.plan:
                 outcome = self._correct(problem, snapshot, committed.commitment)
         if outcome is None:  # the commitment does not fit the shorter steps, so this cycle does without it
             central = self._forecaster.central(snapshot.series, timeline, snapshot.now, self._policy.method)
-            solution = self._solve(self._problem(snapshot, timeline, central), snapshot)
+            solution = self._solve(self._problem(snapshot, timeline, central), snapshot, committed.commitment)
             outcome = solution, checked_plan(solution)
         solution, plan = outcome
 
@@ -91,9 +94,10 @@ class Controller:
             Memory(commitment=committed.commitment, setpoints=setpoints),
             committed.plan,
             committed.reason,
-            solution.problem.scenarios.values,
+            problem.scenarios.values,
             scenarios.estimated,
-            _figures(solution, committed.commitment),
+            _figures(solution, committed.commitment)
+            | (endurance_figures(solution.problem, self._solver) if self._explains else {}),
         )
 
     def _problem(self, snapshot: Snapshot, timeline: Timeline, scenarios: Scenarios) -> Problem:
@@ -110,15 +114,15 @@ class Controller:
 
         return problem.with_all_terms({name: {"targets": targets(name)} for name in self._site.of_type(Storage)})
 
-    def _solve(self, problem: Problem, snapshot: Snapshot) -> Solution:
-        return self._solver.solve(problem, self._limits)
+    def _solve(self, problem: Problem, snapshot: Snapshot, standing: Commitment | None) -> Solution:
+        welfare = standing.compromise_welfare if standing else None
+        return self._solver.solve(prepare(problem, snapshot.outages, self._solver, welfare), self._limits)
 
     def _correct(self, problem: Problem, snapshot: Snapshot, commitment: Commitment) -> tuple[Solution, Plan] | None:
         """None if the commitment cannot be kept."""
+        problem = held(problem, commitment, snapshot.overrides, lock_stores=self._locks_stores)
         try:
-            solution = self._solve(
-                held(problem, commitment, snapshot.overrides, lock_stores=self._locks_stores), snapshot
-            )
+            solution = self._solve(problem, snapshot, commitment)
         except InfeasibleError:
             return None
         return solution, checked_plan(solution)
@@ -129,7 +133,7 @@ class Controller:
         if snapshot.day_ahead_due:
             return self._commit(snapshot, "scheduled")
         if commitment.circumstances != circumstances(self._site, snapshot):
-            return self._commit(snapshot, "changed")
+            return self._commit(snapshot, "changed", commitment)
         return _Committed(commitment)
 
     def _day_ahead_problem(self, snapshot: Snapshot) -> Problem:
@@ -137,8 +141,8 @@ class Controller:
         central = self._forecaster.central(snapshot.series, timeline, snapshot.now, self._policy.method)
         return self._problem(snapshot, timeline, central)
 
-    def _commit(self, snapshot: Snapshot, reason: str) -> _Committed:
-        return self._adopt(self._solve(self._day_ahead_problem(snapshot), snapshot), snapshot, reason)
+    def _commit(self, snapshot: Snapshot, reason: str, standing: Commitment | None = None) -> _Committed:
+        return self._adopt(self._solve(self._day_ahead_problem(snapshot), snapshot, standing), snapshot, reason)
 
     def _adopt(self, solution: Solution, snapshot: Snapshot, reason: str) -> _Committed:
         plan = checked_plan(solution)
@@ -147,11 +151,11 @@ class Controller:
     def _review(self, snapshot: Snapshot, commitment: Commitment) -> _Committed:
         """A new commitment if, on the latest forecasts, it clearly beats the one in force."""
         problem = self._day_ahead_problem(snapshot)
-        unchanged = _Committed(commitment.model_copy(update={"reviewed_at": snapshot.now}))
         kept = self._correct(problem, snapshot, commitment) if covers(commitment, problem.timeline) else None
-        fresh = self._solve(problem, snapshot)
+        fresh = self._solve(problem, snapshot, commitment)
         if kept and kept[0].objective - fresh.objective <= CLEAR_GAIN * sum(map(abs, kept[1].bill.values())):
-            return unchanged
+            risk = risk_figures(fresh.problem).get("outage_probability", 0)
+            return _Committed(commitment.model_copy(update={"reviewed_at": snapshot.now, "outage_probability": risk}))
         return self._adopt(fresh, snapshot, "pays")
 
     def _setpoints(self, snapshot: Snapshot, solution: Solution, plan: Plan, futures: Scenarios) -> dict[str, Setpoint]:
@@ -182,11 +186,12 @@ def _with_one_first_step(scenarios: Scenarios) -> Scenarios:
 
 
 def _is_review_due(site: Site, snapshot: Snapshot, commitment: Commitment, plan: Plan) -> bool:
-    """Every few hours, and at once when load is about to be shed while a generator stands still."""
+    """Every few hours, and at once when a storm looms or load is to be shed while a generator stands still."""
     sheds = any(plan.assets[name]["shed_kw"][0] > NEGLIGIBLE_KW for name in site.of_type(Load))
     if sheds and not all(plan.assets[name]["running"][0] for name in commitment.running):
         return True
-    return snapshot.now >= commitment.reviewed_at + REVIEW_EVERY
+    is_riskier = plan.figures.get("outage_probability", 0) > commitment.outage_probability + RISEN_RISK
+    return is_riskier or snapshot.now >= commitment.reviewed_at + REVIEW_EVERY
 
 
 def _figures(solution: Solution, commitment: Commitment) -> dict[str, float]:
@@ -197,4 +202,5 @@ def _figures(solution: Solution, commitment: Commitment) -> dict[str, float]:
         "expected_cost": expected_cost,
         "expected_correction_cost": expected_cost - committed_cost,
         "scenarios": problem.scenario_count,
+        **risk_figures(problem),
     }

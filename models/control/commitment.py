@@ -55,6 +55,8 @@ def commit(site: Site, plan: Plan, snapshot: Snapshot) -> Commitment:
         power_kw={name: column(name, "power_kw") for name in (*site.of_type(Storage), *site.of_type(Generator))},
         cost_per_h=tuple((cost_by_step(site, plan, snapshot.assets) / plan.timeline.hours).tolist()),
         circumstances=circumstances(site, snapshot),
+        outage_probability=plan.figures.get("outage_probability", 0),
+        compromise_welfare=plan.figures["min_welfare"] if site.resilience.welfare == "compromise" else None,
     )
 
 

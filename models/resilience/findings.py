@@ -8,6 +8,7 @@ import numpy as np
 from models.arrays import Floats
 from models.assets import Load
 from models.plan import Plan, Violation, violations_in
+from models.problem import Problem
 from models.resilience import autonomy, reserve, welfare
 from models.resilience.electric import electric
 from models.site import Site
@@ -24,7 +25,7 @@ def with_findings(plan: Plan, solution: "Solution") -> Plan:
     problem = solution.problem
     if not problem.extensions:
         return plan
-    site, outputs, figures = problem.site, solution.outputs(), dict(plan.figures)
+    site, outputs, figures = problem.site, solution.outputs(), {**plan.figures, **risk_figures(problem)}
     violations: list[Violation] = []
 
     def check(block: str, column: str, rule: str, message: str) -> None:
@@ -35,12 +36,16 @@ def with_findings(plan: Plan, solution: "Solution") -> Plan:
     check(autonomy.BLOCK, "short_kwh", "autonomy_kwh", f"lacks up to {{:.4g}} kWh to last {lasting} as an island")
     check(reserve.STANDING_BLOCK, "short_kw", "spinning_reserve_kw", "lacks up to {:.4g} kW of spinning reserve")
     check(welfare.BLOCK, "over_kwh", "welfare_kwh", "sheds {:.4g} kWh more than its minimum welfare allows")
-    for name in ("outage_probability", "min_welfare"):
-        if name in problem.extra:
-            figures[name] = float(problem.extra[name][0])
     if "min_welfare" in figures:
         figures["welfare"] = welfare.welfare_of(site, plan)
     return replace(plan, violations=(*plan.violations, *violations), figures=figures)
+
+
+def risk_figures(problem: Problem) -> dict[str, float]:
+    """The chance of a fault within a prepared problem's horizon, and its least welfare, where it has them."""
+    return {
+        name: float(problem.extra[name][0]) for name in ("outage_probability", "min_welfare") if name in problem.extra
+    }
 
 
 def service_figures(site: Site, plan: Plan) -> dict[str, float]:

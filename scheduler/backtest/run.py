@@ -14,6 +14,7 @@ from models.errors import InputError, suggest
 from models.plan import Columns, Plan
 from models.planning import certain, checked_plan
 from models.problem import Problem
+from models.resilience import service_figures
 from models.samples import SeriesData
 from models.setpoints import Setpoint
 from models.site import Site
@@ -23,6 +24,7 @@ from models.spec import HOUR
 from models.state import AssetState
 from models.timeline import Timeline
 from models.trim import trim
+from scheduler.backtest.outages import Outages
 from scheduler.backtest.policies import Controlled, Idle, Rule, Steering
 from scheduler.backtest.record import Record
 
@@ -57,13 +59,15 @@ def run_backtest(
     plan = (
         _hindsight(site, record, time_limit_s) if policy == "hindsight" else _closed_loop(site, record, policy, on_step)
     )
-    return replace(plan, figures={"policy": policy, **plan.figures, **_counts(site, plan)})
+    service = service_figures(site, plan) | Outages(site, record).figures
+    return replace(plan, figures={"policy": policy, **plan.figures, **_counts(site, plan), **service})
 
 
 def _hindsight(site: Site, record: Record, time_limit_s: float) -> Plan:
     outcome = replace(certain(record.outcomes), issued=record.forecasts())
     states = initial_state(site, record.timeline.start)
     problem = Problem(site, record.timeline, outcome, states, rolling=True, breaks_ties=False)
+    problem = problem.with_all_terms({name: {"available": on} for name, on in Outages(site, record).available.items()})
     solution = Solver().solve(problem, Limits(time_s=time_limit_s))
     plan = checked_plan(solution)
     planned = {
@@ -77,14 +81,15 @@ def _closed_loop(site: Site, record: Record, policy: str, on_step: Callable[[], 
     timeline = record.timeline
     steering: Steering = Controlled(site, policy, record) if policy in POLICIES else Rule(site)
     steering = Idle() if policy == "idle" else steering
-    plant = Plant(site, stores_work=policy != "idle")
+    plant, outages = Plant(site, stores_work=policy != "idle"), Outages(site, record)
     states = first_states = initial_state(site, timeline.start)
     steps, orders = [], []
     for index, (start, end) in enumerate(zip(timeline.starts.tolist(), timeline.ends.tolist(), strict=True)):
         setpoints = steering.setpoints(start, states)
         outcome = {name: float(values[index]) for name, values in record.outcomes.items()}
-        step = _play(site, plant, setpoints, states, outcome, start, end, in_file_order=policy == "rule")
-        states = advance(site, states, readings_of(site, step), start, end)
+        met = outages.as_met(index, states, setpoints)
+        step = _play(site, plant, setpoints, met, outcome, start, end, in_file_order=policy == "rule")
+        states = advance(site, outages.during(index, states), readings_of(site, step), start, end)
         steps.append(step)
         orders.append(setpoints)
         if on_step:
@@ -98,7 +103,7 @@ def _closed_loop(site: Site, record: Record, policy: str, on_step: Callable[[], 
     if isinstance(steering, Controlled):
         figures["commitments"] = steering.commitments
     plan = Plan(timeline, assets, buses, record.outcomes, "simulated", figures=figures)
-    return certify(site, plan, Context(first_states, record.forecasts(), rolling=True))
+    return certify(site, plan, Context(first_states, record.forecasts(), outages.available, rolling=True))
 
 
 def _play(
