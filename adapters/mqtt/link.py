@@ -19,7 +19,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from adapters.mqtt.inbox import Inbox, Message
-from models.errors import InputError
+from models.errors import InputError, ServiceError
 from models.settings.mqtt import MqttSettings
 
 KEEPALIVE_S = 10
@@ -27,7 +27,7 @@ MOST_UNACKNOWLEDGED = 10_000
 _UNSTEADY_CONNECTIONS, _UNSTEADY_SPAN_S = 5, 60
 
 
-class BrokerError(Exception):
+class BrokerError(ServiceError):
     """The broker cannot be reached, or refuses us."""
 
 
@@ -81,7 +81,9 @@ class Link:
         client.reconnect_delay_set(1, 5)
         client.max_queued_messages_set(MOST_UNACKNOWLEDGED)
         if settings.username:
-            client.username_pw_set(settings.username, settings.password and settings.password.get_secret_value())
+            client.username_pw_set(
+                settings.username, settings.password.get_secret_value() if settings.password else None
+            )
         if settings.encrypted:
             client.tls_set_context(tls_context(settings))
         client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
@@ -207,7 +209,7 @@ class Link:
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         with suppress(UnicodeDecodeError):
-            self.inbox.put(Message(message.topic, message.payload, bool(message.retain)))
+            self.inbox.put(Message(message.topic, bytes(message.payload), bool(message.retain)))
         self.wake.set()
 
     def _on_publish(self, _client: Client, _data: Any, message_id: int, reason: ReasonCode, _properties: Any) -> None:

@@ -1,6 +1,5 @@
 """What messages mean. Each reader raises `PayloadError` and nothing else, whatever the bytes."""
 
-import json
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from pydantic_core import from_json
+from pydantic_core import from_json, to_json
 
 from adapters.mqtt.inbox import LARGEST_PAYLOAD
 from adapters.text_file import printable, quote
@@ -28,7 +27,7 @@ class PayloadError(ValueError):
 
 
 def dump(document: object) -> str:
-    return json.dumps(document, allow_nan=False, separators=(",", ":"))
+    return to_json(document, inf_nan_mode="null").decode()
 
 
 def check_size(payload: bytes) -> None:

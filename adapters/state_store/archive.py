@@ -35,6 +35,7 @@ MIGRATIONS = (
 )
 MOST_CYCLES = 5000
 _PIECE_SPAN = 4 * DAY
+_FILE = "cycles.sqlite"
 
 
 class _Inputs(Record):
@@ -76,9 +77,13 @@ def without_access(site: Site) -> Site:
     return Site.model_validate(document | ({"influx": {"database": "-"}} if site.influx else {}))
 
 
+def has_cycles(folder: Path) -> bool:
+    return (folder / _FILE).exists()
+
+
 class Archive(Database):
     def __init__(self, folder: Path, *, read_only: bool = False) -> None:
-        super().__init__(folder / "cycles.sqlite", MIGRATIONS, read_only=read_only)
+        super().__init__(folder / _FILE, MIGRATIONS, read_only=read_only)
 
     def begin(self, site: Site, snapshot: Snapshot, memory: Memory, issued: Mapping[str, Samples]) -> int | None:
         """Keeps a cycle's inputs before it is solved, and gives its number. `site` is one `without_access`."""

@@ -22,8 +22,8 @@ MOST_JOURNAL_ENTRIES = 20_000
 
 
 class StateStore(Database):
-    def __init__(self, folder: Path, *, read_only: bool = False) -> None:
-        super().__init__(folder / "state.sqlite", MIGRATIONS, read_only=read_only)
+    def __init__(self, folder: Path, *, name: str = "state", read_only: bool = False) -> None:
+        super().__init__(folder / f"{name}.sqlite", MIGRATIONS, read_only=read_only)
 
     def load(self, name: str, kind: type[RecordT]) -> RecordT | None:
         return self._one(kind, "SELECT body FROM documents WHERE name = ?", name)

@@ -24,9 +24,9 @@ class Agenda:
         self._failed_at = 0.0
         self._allowance = Allowance(CYCLES_PER_MINUTE)
 
-    @property
-    def expects_plan(self) -> bool:
-        return self.failure is None and (self.running or self.due is not None)
+    def is_busy(self, now: float) -> bool:
+        """A cycle is running, or could start."""
+        return self.running or (self._reason(now) is not None and self._allowance.has_room(now))
 
     def request(self, reason: str, *, outdates: bool = False) -> None:
         self.due = self.due or reason
@@ -34,13 +34,9 @@ class Agenda:
 
     def start(self, now: float) -> str | None:
         """The reason, if a cycle starts."""
-        if self.running:
+        if self.running or not (reason := self._reason(now)) or not self._allowance.take(now):
             return None
-        if self.failure and now - self._failed_at >= FIRST_RETRY_S * 2 ** min(self._failures - 1, 20):
-            self.request("retry")
-        if self.due is None or not self._allowance.take(now):
-            return None
-        reason, self.due, self.running = self.due, None, True
+        self.due, self.running = None, True
         return reason
 
     def finish(self, now: float, failure: str | None) -> bool:
@@ -51,3 +47,7 @@ class Agenda:
             self.failure, self._failed_at = failure, now
             self._failures = self._failures + 1 if failure else 0
         return counts
+
+    def _reason(self, now: float) -> str | None:
+        is_retry_due = self.failure and now - self._failed_at >= FIRST_RETRY_S * 2 ** min(self._failures - 1, 20)
+        return self.due or ("retry" if is_retry_due else None)

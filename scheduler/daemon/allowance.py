@@ -9,10 +9,12 @@ class Allowance:
         self._left = float(per_minute)
         self._at = 0.0
 
-    def take(self, now: float) -> bool:
+    def has_room(self, now: float) -> bool:
         self._left = min(self._per_minute, self._left + abs(now - self._at) / 60 * self._per_minute)
         self._at = now
-        if self._left < 1:
-            return False
-        self._left -= 1
-        return True
+        return self._left >= 1
+
+    def take(self, now: float) -> bool:
+        has_room = self.has_room(now)
+        self._left -= has_room
+        return has_room

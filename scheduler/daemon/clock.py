@@ -13,9 +13,6 @@ Cancel = Callable[[], None]
 
 
 class Clock(Protocol):
-    shortest_turn_s: float
-    """The real time that the control loop leaves between its turns, however many messages come."""
-
     def read(self) -> tuple[float, float]:
         """Seconds since the epoch, and seconds on a clock that is never set."""
 
@@ -24,8 +21,6 @@ class Clock(Protocol):
 
 
 class SystemClock:
-    shortest_turn_s = 0.05
-
     def read(self) -> tuple[float, float]:
         return time.time(), time.monotonic()
 
@@ -39,8 +34,6 @@ class SystemClock:
 
 class SimulatedClock:
     """Stands still until it is advanced. With `Daemon.settle`, a simulation runs as fast as the machine allows."""
-
-    shortest_turn_s = 0.0
 
     def __init__(self, start: float) -> None:
         self._reading = start, 0.0

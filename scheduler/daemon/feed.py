@@ -100,7 +100,8 @@ class SeriesFeed:
             if known := self._known.get(name):
                 forecast, issued, actual = known.forecast, known.issued, known.actual
                 parts = Samples.on(old_edges, forecast), Samples.on(old_edges, issued), Samples.on(old_edges, actual)
-            self._known[name] = known = _Known(*(part.mean_over(edges) for part in parts))
+            forecast, issued, actual = (part.mean_over(edges) for part in parts)
+            self._known[name] = known = _Known(forecast, issued, actual)
             _fill(known.issued, known.forecast)
 
     def _refresh(self, name: str, known: _Known, now: int, present: int) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from adapters.mqtt.payloads import Fields, PayloadError
 from adapters.text_file import quote
 from models.assets import Asset, Generator, Grid, Job, Line, Load, Renewable, Storage
+from models.assets.job_runs import RECURRING, usable_span
 from models.errors import suggest
 from models.plan import Plan
 from models.site import Site
@@ -102,10 +103,14 @@ def read_job(site: Site, name: str, fields: Fields, label: str, now: float) -> J
     energy_kwh = fields.number("energy_kwh")
     if energy_kwh is None or energy_kwh <= 0:
         raise PayloadError("say how much energy the run needs, with an energy_kwh above 0")
+    if label.startswith(RECURRING):
+        raise PayloadError(f"id: one that starts with {quote(RECURRING)} belongs to a run in the site file")
     start, deadline = read_span(fields, now)
-    if energy_kwh > (most_kwh := job.max_kw * (deadline - start) / HOUR) * (1 + 1e-9):
-        raise PayloadError(f"at {kw(job.max_kw)}, at most {kwh(most_kwh)} fit in before the deadline")
-    return JobRequest(id=label, start=start, deadline=deadline, energy_kwh=energy_kwh)
+    run = JobRequest(id=label, start=start, deadline=deadline, energy_kwh=energy_kwh)
+    opens, closes = usable_span(run, math.floor(now), site.schedule.step, site.zone)
+    if energy_kwh > (most_kwh := job.max_kw * (closes - opens) / HOUR) * (1 + 1e-9):
+        raise PayloadError(f"at {kw(job.max_kw)}, at most {kwh(most_kwh)} fit into the steps before the deadline")
+    return run
 
 
 def _check_range(action: str, power_kw: float, lowest_kw: float, highest_kw: float) -> None:

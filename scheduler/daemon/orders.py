@@ -68,7 +68,9 @@ class OrderBook:
                 return self._clear(kind, name, fields)
             digest = hashlib.blake2b(f"{kind}/{name}/".encode() + payload, digest_size=8).hexdigest()
             if self.orders.seen.get(digest, 0) > now:
-                return Reply(True, "it was received before, so nothing changes", label)
+                if any(order.id == label for order in self.listed(kind, name)):
+                    return Reply(True, "it was received before, so nothing changes", label)
+                raise PayloadError("it was received before, and has been ended since. Give it a new id")
             order = self._read(kind, name, fields, label or secrets.token_hex(4), now, plan)
             reason = self._enter(kind, name, order)
         except PayloadError as refusal:
@@ -87,8 +89,7 @@ class OrderBook:
     def drop_invalid(self, now: float) -> Iterator[tuple[Kind, str, str]]:
         """Drops what the site file, since edited, no longer allows, and says why."""
         for kind, name, order in self._all():
-            values = order_json(order) | {"assets": list(order.assets)} if isinstance(order, OutageNotice) else {}
-            values = values or order_json(order)
+            values = order_json(order) | ({"assets": list(order.assets)} if isinstance(order, OutageNotice) else {})
             values.pop("delivered_kwh", None)
             try:
                 if kind != "outage" and name not in self._site.assets:
@@ -185,4 +186,6 @@ def _give_way(older: Override, newer: Override) -> Override | None:
         return older
     if older.start < newer.start:
         return older.model_copy(update={"end": newer.start})
-    return older.model_copy(update={"start": newer.end}) if newer.start < older.start and newer.end < older.end else None
+    return (
+        older.model_copy(update={"start": newer.end}) if newer.start < older.start and newer.end < older.end else None
+    )

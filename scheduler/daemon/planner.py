@@ -3,8 +3,8 @@
 import logging
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 WORTH_A_RESTART_S = 5
 """An outdated solve that has run this long is killed. A shorter one is likely to end before a new worker starts."""
+_CLOSE_S = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Outcome:
     cycle: int | None = None
     """Its number in the archive."""
     problems: tuple[Problem, ...] = ()
-    figures: Mapping[str, float] | None = None
+    figures: Mapping[str, float] = field(default_factory=dict)
 
 
 class Solver(Protocol):
@@ -77,7 +78,7 @@ class Planner:
         if trouble := self._archive.failure or self._archive.damage:
             problems.append(Problem("archive", None, trouble))
             self._archive.damage = None
-        timings = {"duration_s": time.monotonic() - began, "fetch_s": fetched - began, "solve_s": solved - fetched}
+        timings = {"cycle_s": time.monotonic() - began, "fetch_s": fetched - began, "solve_s": solved - fetched}
         return Outcome(snapshot, result, cycle, tuple(problems), timings | {"series_age_s": feed.age_s(now)})
 
     def close(self) -> None:
@@ -87,26 +88,31 @@ class Planner:
 class BackgroundPlanner:
     """Runs a `Planner` and its worker on a thread of their own, so that the control loop never waits."""
 
-    def __init__(self, site: Site, state_dir: Path, wake: Callable[[], None], worker: SolverWorker) -> None:
-        self.worker = worker
+    def __init__(self, site: Site, state_dir: Path, wake: Callable[[], None]) -> None:
+        self.worker = worker = SolverWorker(site)
         self._planner, self._wake = Planner(site, state_dir, worker), wake
         self._thread = ThreadPoolExecutor(1, "planner")
         self._running: Future[Outcome] | None = None
-        self._began = 0.0
+        self._began = time.monotonic()
         reading_s = (site.influx.timeout if site.influx else 10) * 2 * (len(site.used_series) + 1)
         self._longest_s = 2 * START_LIMIT_S + reading_s + 2 * site.daemon.solve_limit
-        self._thread.submit(worker.prepare)
+        self._prepare()
+
+    @property
+    def is_ready(self) -> bool:
+        """A cycle would start at once, and so on the freshest telemetry."""
+        return self._running is None and self._preparing.done()
 
     @property
     def is_stuck(self) -> bool:
         """Past every time limit that should have ended the cycle."""
-        return self._running is not None and time.monotonic() - self._began > self._longest_s
+        return not self.is_ready and time.monotonic() - self._began > self._longest_s
 
     def start(self, request: Request) -> None:
         self._began = time.monotonic()
         self._running = self._thread.submit(self._run, request)
         self._running.add_done_callback(lambda _: self._wake())
-        self._thread.submit(self.worker.prepare)
+        self._prepare()
 
     def abandon(self) -> None:
         if self._running and self.worker.solving_s > WORTH_A_RESTART_S:
@@ -121,8 +127,13 @@ class BackgroundPlanner:
     def close(self) -> None:
         self.worker.kill("the daemon is stopping", for_good=True)
         self._thread.submit(self.worker.reap)
-        self._thread.submit(self._planner.close)
+        wait([self._thread.submit(self._planner.close)], _CLOSE_S)  # longer only if a source does not answer
         self._thread.shutdown(wait=False)
+
+    def _prepare(self) -> None:
+        # If this fails, the next cycle tries again and reports it.
+        self._preparing = self._thread.submit(self.worker.prepare)
+        self._preparing.add_done_callback(lambda _: self._wake())
 
     def _run(self, request: Request) -> Outcome:
         try:

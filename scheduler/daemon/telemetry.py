@@ -87,6 +87,9 @@ class Telemetry:
     def doubt(self, name: str, fault: str, now: float) -> None:
         self._doubts[name] = _Doubt(f"telemetry is not believed: {fault}", now, now + self._settings.stale_after)
 
+    def forget_doubts(self) -> None:
+        self._doubts, self._jumps = {}, {}
+
     def reading(self, name: str, now: float) -> Reading | None:
         """What is believed now. `available` stands until it is taken back, and `running` while the device is heard."""
         if not (fields := self.beliefs.get(name)):
@@ -99,6 +102,10 @@ class Telemetry:
     def heard_at(self, name: str, key: str | None = None) -> float:
         fields = self.beliefs.get(name, {})
         return fields[key].at if key in fields else _latest({} if key else fields)
+
+    def has_reported(self, name: str, since: float, *, any_field: bool = False) -> bool:
+        """Its power, unless `any_field`."""
+        return self.heard_at(name, None if any_field else "power_kw") > since
 
     def knows_soc(self, name: str, now: float) -> bool:
         """Measured lately, or not so long ago that an estimate from the power cannot bridge the gap."""

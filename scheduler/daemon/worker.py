@@ -5,11 +5,13 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from adapters.state_store.archive import without_access
 from models.decision import Decision, Memory, Snapshot
-from models.errors import PlanningError
+from models.errors import InputError, PlanningError
 from models.site import Site
 from models.spec import format_duration
 
@@ -28,10 +30,16 @@ class SolverWorker:
         self._cycles = 0
         self._killed_for: str | None = None
         self._is_closed = False
+        self._solving_since: float | None = None
 
     @property
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
+
+    @property
+    def solving_s(self) -> float:
+        """How long the present solve has taken."""
+        return time.monotonic() - since if (since := self._solving_since) else 0
 
     def prepare(self) -> None:
         """Has a worker ready. Starting one takes seconds, so this is best done before it is needed."""
@@ -56,12 +64,16 @@ class SolverWorker:
             except OSError as error:
                 raise PlanningError(f"the solver's process cannot be started: {error.strerror}") from None
             self._channel, self._cycles, self._killed_for = Connection(ours.detach()), 0, None
-        self._ask(self._site, START_LIMIT_S)
+        self._ask(without_access(self._site), START_LIMIT_S)
 
     def decide(self, snapshot: Snapshot, memory: Memory) -> Decision:
         self.prepare()
         self._cycles += 1
-        answer = self._ask((snapshot, memory), 2 * self._site.daemon.solve_limit)
+        self._solving_since = time.monotonic()
+        try:
+            answer = self._ask((snapshot, memory), 2 * self._site.daemon.solve_limit)
+        finally:
+            self._solving_since = None
         if isinstance(answer, Decision):
             return answer
         raise PlanningError(str(answer))
@@ -120,8 +132,9 @@ def serve(descriptor: int) -> None:
             try:
                 answer = controller.decide(snapshot, memory)
             except Exception as error:
-                if not isinstance(error, PlanningError):
+                answer = str(error)
+                if not isinstance(error, PlanningError | InputError):
                     logging.exception("the controller failed")
-                answer = str(error) if isinstance(error, PlanningError) else f"the controller failed: {error!r}"
+                    answer = f"the controller failed: {error!r}"
                 controller = Controller(site, time_limit_s=site.daemon.solve_limit)  # its caches may be at fault
             channel.send(answer)

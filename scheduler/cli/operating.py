@@ -1,0 +1,58 @@
+"""What the operators' commands share: they reach a daemon through its broker or its state directory."""
+
+import os
+from collections.abc import Collection, Mapping
+from contextlib import AbstractContextManager
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+from zoneinfo import ZoneInfo
+
+import typer
+
+from models.errors import InputError, suggest
+from models.wording import kw
+
+if TYPE_CHECKING:
+    from adapters.mqtt import Link
+    from models.site import Site
+
+StateDirOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The daemon's state.", show_default="~/.local/state/gridhelm/<site name>"),
+]
+AtOption = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="A past moment, in ISO 8601; local without offset.", show_default="now"),
+]
+
+
+def operator_session(site: "Site", subscriptions: Collection[str]) -> AbstractContextManager["Link"]:
+    """With the login in GRIDHELM_MQTT_USERNAME and GRIDHELM_MQTT_PASSWORD, or else the site file's."""
+    from pydantic import SecretStr
+
+    from adapters.mqtt import session
+
+    settings = site.mqtt
+    if username := os.environ.get("GRIDHELM_MQTT_USERNAME"):
+        password = os.environ.get("GRIDHELM_MQTT_PASSWORD")
+        settings = settings.model_copy(update={"username": username, "password": password and SecretStr(password)})
+    return session(settings, subscriptions)
+
+
+def check_asset(site: "Site", name: str) -> None:
+    if name not in site.assets:
+        raise InputError(f"there is no asset '{name}'. {suggest(name, site.assets)}")
+
+
+def local_time(moment: float | str, zone: ZoneInfo) -> str:
+    """Of seconds since the epoch, or of ISO 8601."""
+    seconds = datetime.fromisoformat(moment).timestamp() if isinstance(moment, str) else moment
+    return f"{datetime.fromtimestamp(seconds, zone):%Y-%m-%d %H:%M:%S}"
+
+
+def describe_setpoint(setpoint: Mapping[str, Any]) -> str:
+    """Of one as it is published."""
+    moves = (f"{key} {kw(setpoint[f'{key}_kw'])}" for key in ("shift", "shed") if setpoint.get(f"{key}_kw"))
+    action = ", ".join(["off" if setpoint.get("running") is False else kw(setpoint["power_kw"]), *moves])
+    return f"{action} ({', '.join(dict.fromkeys([setpoint['source'], setpoint['reason']]))})"

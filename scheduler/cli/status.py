@@ -1,0 +1,91 @@
+"""`gridhelm status`."""
+
+import json
+import time
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from models.errors import ServiceError
+from scheduler.cli.common import JsonOption, SiteArgument, out, print_json
+from scheduler.cli.operating import describe_setpoint, local_time, operator_session
+
+if TYPE_CHECKING:
+    from models.site import Site
+
+_RETAINED_WITHIN_S = 3
+_SILENT_AFTER_S = 180  # a running daemon reports each minute
+
+
+def command(site_path: SiteArgument, as_json: JsonOption = False) -> None:
+    """Show what the running daemon reports: its state, problems, setpoints and orders."""
+    from adapters.site_file import load_site
+
+    site = load_site(site_path)
+    status = _fetch(site)
+    if as_json:
+        print_json(status)
+    else:
+        _show(site, status)
+
+
+def _fetch(site: "Site") -> dict[str, Any]:
+    from adapters.mqtt import Topics
+
+    topics, retained = Topics(site), dict[str, bytes]()
+    lists = (topics.of("+", "override"), topics.of("+", "job"), topics.outage)
+    with operator_session(site, (*lists, topics.status)) as link:
+
+        def has_status() -> bool:
+            retained.update((message.topic, message.payload) for message in link.receive())
+            return topics.status in retained
+
+        link.wait(_RETAINED_WITHIN_S, has_status)  # it is subscribed to last, and so comes last
+    if topics.status not in retained:
+        raise ServiceError(
+            f"the broker has nothing on {topics.status}. Is the daemon running, and may this login read it?"
+        )
+    try:
+        status: dict[str, Any] = {"problems": [], **json.loads(retained.pop(topics.status))}
+        if (
+            status["state"] != "offline"
+            and time.time() - datetime.fromisoformat(status["time"]).timestamp() > _SILENT_AFTER_S
+        ):
+            status = {"state": "offline", "reason": f"it has been silent since {status['time']}", "problems": []}
+        for kind in ("override", "job", "outage"):
+            status[f"{kind}s"] = [
+                order | ({"asset": name} if name else {})
+                for topic, payload in retained.items()
+                for name, leaf in [topics.split(topic)]
+                if leaf == kind and name in ("", *site.assets)
+                for order in json.loads(payload or "[]")
+            ]
+    except (ValueError, KeyError, TypeError):
+        raise ServiceError(f"what the broker holds under {topics.root} was not written by gridhelm.") from None
+    return status
+
+
+def _show(site: "Site", status: dict[str, Any]) -> None:
+    from adapters.text_file import printable
+    from models.wording import figure, money
+
+    lines = [f"{site.name} is {status['state']}" + (f": {status['reason']}" if "reason" in status else "")]
+    if status.get("paused"):
+        lines.append("It is paused, and sends no setpoints. End that with: gridhelm override SITE --resume")
+    lines += [f"  ! {each['message']} (since {local_time(each['since'], site.zone)})" for each in status["problems"]]
+    if status.get("planned_at"):
+        lines.append(f"Last plan:  {local_time(status['planned_at'], site.zone)}")
+    if "cost_today" in status:
+        saved = f", {money(status['saving_today'], site.currency)} saved" if "saving_today" in status else ""
+        lines.append(f"Today:      {money(status['cost_today'], site.currency)}{saved}")
+    if "endurance_h" in status:
+        lines.append(f"Endurance:  {figure(status['endurance_h'])} h as an island")
+    width = max(map(len, site.assets))
+    for name, setpoint in status.get("assets", {}).items():
+        level = f", at {setpoint['soc_pct']:g} %" if "soc_pct" in setpoint else ""
+        lines.append(f"  {name:{width}}  {describe_setpoint(setpoint)}{level}")
+    for kind in ("override", "job", "outage"):
+        for order in status[f"{kind}s"]:
+            span = " to ".join(local_time(order[key], site.zone) for key in ("from", "until"))
+            terms = ", ".join(f"{key} {value}" for key, value in order.items() if key not in ("id", "from", "until"))
+            lines.append(f"{kind.capitalize()} '{order['id']}': {terms}, {span}")
+    out.print("\n".join(map(printable, lines)), soft_wrap=True)

@@ -1,0 +1,323 @@
+"""One turn of the control loop: hear, decide, save, and only then speak. It is given the time and never waits."""
+
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from adapters.influx import Recorder
+from adapters.mqtt import Message
+from models.assets import Generator, Grid, Line, Load, Renewable
+from models.decision import Decision, Memory, Snapshot
+from models.setpoints import Setpoint
+from models.site import Site
+from models.spec import MINUTE, format_duration
+from models.state import AssetState
+from scheduler.daemon.agenda import Agenda
+from scheduler.daemon.desk import Desk
+from scheduler.daemon.health import Health, offline_status, shedding
+from scheduler.daemon.leases import SAVE_S, Lease, Leases
+from scheduler.daemon.planner import Outcome, Request
+from scheduler.daemon.problems import Logbook, Problem
+from scheduler.daemon.publisher import Outlet, Publisher
+from scheduler.daemon.saved import Course, JournalEntry, Keeper, Memories, Saved, asset_types, design_of
+from scheduler.daemon.steering import Conditions, Steering
+from scheduler.daemon.surprise import Surprise
+from scheduler.daemon.takings import Takings
+from scheduler.daemon.timetable import next_day_ahead
+from scheduler.daemon.watch import Watch
+
+UNSURE_OF_DELIVERY_S = 20
+"""A dead connection is noticed within this."""
+
+
+class Core:
+    def __init__(
+        self,
+        site: Site,
+        state_dir: Path,
+        outlet: Outlet,
+        recorder: Recorder,
+        now: float,
+        memories: Memories | None = None,
+        *,
+        paused: bool = False,
+    ) -> None:
+        self._site, self._design, self._recorder = site, design_of(site), recorder
+        self._keeper = Keeper(state_dir)
+        found, course = memories or self._keeper.load()
+        saved = (found or Saved(site=site.name, at=now)).fitted_to(site)
+        self.now = max(now, saved.at)
+        self.logbook, self.agenda, self.publisher = Logbook(recorder), Agenda(), Publisher(site, outlet)
+        self._watch = watch = Watch(site, saved, recorder, self.now)
+        self._leases = Leases(site, saved.leases, saved.seq)
+        self._desk = Desk(site, saved.orders, saved.paused or paused, watch.ledger, watch.supervisor, self.logbook)
+        self._steering = Steering(site, watch.telemetry, course if course and course.design == self._design else None)
+        self._takings = Takings(site, saved.totals, watch.ledger.states, self.now)
+        self._surprise = Surprise(site)
+        self._day_ahead_at = saved.day_ahead_at or math.inf
+        self._is_connected = self._all_due = False
+        self._last_outcome: Outcome | None = None
+        self._unsaved_course: Course | None = None
+        self._saved_at, self._saved_essentials = -math.inf, object()
+        self._reported: object = None
+        self._minute: int | None = None
+        self._circumstances: object = None
+        self.setpoints: dict[str, Setpoint] = {}
+        self.status = offline_status("starting")
+        self.decision: Decision | None = None
+        if saved.at > now:
+            self.skip(now - saved.at)
+        if self._keeper.was_damaged:
+            watch.ledger.assume_just_switched()
+        self._desk.review(now, site_is_new=True)
+        if self._steering.course:
+            self.publisher.plan(self._steering.course)
+
+    def connected(self, now: float) -> None:
+        self.disconnected()
+        self._is_connected = self._all_due = True
+        self._watch.listening_since = now
+        self.publisher.greet()
+
+    def disconnected(self) -> None:
+        if self._is_connected:
+            self._leases.shorten(UNSURE_OF_DELIVERY_S)
+        self._is_connected = False
+
+    def skip(self, seconds: float) -> None:
+        """The wall clock was set. Durations are kept, and operators' orders stay where they are on the clock."""
+        self._close_takings()
+        self.now += seconds
+        self._watch.skip(seconds)
+        self._leases.skip(seconds)
+        self._takings = Takings(self._site, self._takings.totals, self._watch.ledger.states, self.now)
+        self._all_due, self._saved_at = True, -math.inf
+        self.agenda.request("clock", outdates=True)
+        way = "forward" if seconds > 0 else "back"
+        self.logbook.event(self.now, "clock", f"the clock was set {way} by {format_duration(round(abs(seconds)))}")
+
+    def turn(
+        self,
+        now: float,
+        telemetry: Iterable[Message] = (),
+        orders: Iterable[Message] = (),
+        outcome: Outcome | None = None,
+        problems: Iterable[Problem] = (),
+    ) -> None:
+        """`problems` are those that only the shell can see."""
+        now = self._advance(now)
+        self._hear(telemetry, orders)
+        conditions = self._assess()
+        if outcome and self._conclude(outcome):
+            conditions = self._conditions()
+        self.setpoints = self._steering.setpoints(conditions)
+        is_sending = self._is_connected and not self._desk.paused
+        self._send(self._leases.renew(self.setpoints, now, all_due=self._all_due) if is_sending else {})
+        self._all_due = False
+        self._report(problems)
+
+    def request(self) -> Request | None:
+        """The inputs of a cycle, if one is to start now."""
+        if not (reason := self.agenda.start(self.now)):
+            return None
+        now, course, orders = self.now, self._steering.course, self._desk.book.orders
+        conditions = self._conditions()
+        pins = [pin for name, pin in self._watch.supervisor.pins(now).items() if name not in conditions.overrides]
+        is_due = now >= self._day_ahead_at
+        snapshot = Snapshot(int(now), {}, conditions.states, (*orders.overrides, *pins), orders.outages, is_due)
+        memory = course.memory if course and course.plan.timeline.start <= now else Memory()
+        return Request(reason, snapshot, memory, self._watch.metering.samples())
+
+    def memories(self) -> Memories:
+        """For a successor, which then does not depend on the disk."""
+        return self._saved(), self._steering.course
+
+    def close(self, now: float, *, release: bool) -> None:
+        """Without `release`, a successor takes over at once."""
+        try:
+            now = self._advance(now)
+            self._close_takings()
+            if release and self._is_connected and not self._desk.paused:
+                self.setpoints = self._steering.parting(self._conditions())
+                self._send(self._leases.renew(self.setpoints, now, all_due=True))
+                self._note(now + self._site.mqtt.valid_for)
+            self._save(spare=True)
+        finally:
+            self._keeper.close()
+
+    def _advance(self, now: float) -> float:
+        now = max(now, self.now)
+        self._takings.add(self._watch.ledger.flows, now - self.now)
+        self._surprise.advance(now - self.now)
+        self._watch.metering.advance(self.now, now)
+        self._watch.ledger.advance(now)
+        self._day_ahead_at = min(self._day_ahead_at, next_day_ahead(self._site, now))
+        self.now = now
+        return now
+
+    def _hear(self, telemetry: Iterable[Message], orders: Iterable[Message]) -> None:
+        desk, course, before = self._desk, self._steering.course, self._desk.book.orders
+        for message in telemetry:
+            self._watch.hear(message, self.now)
+        for message in orders:
+            desk.hear(message, self.now, course.plan if course else None)
+        desk.review(self.now)
+        if desk.book.orders.model_copy(update={"seen": before.seen}) != before:
+            self.agenda.request("order", outdates=True)
+        if desk.wants_plan:
+            desk.wants_plan = False
+            self.agenda.request("command")
+
+    def _assess(self) -> Conditions:
+        """Takes in what was heard, and asks for a new plan if the last one did not allow for it."""
+        watch, course, leases = self._watch, self._steering.course, self._leases.in_force(self.now)
+        self._observe()
+        watch.review(leases, self.now)
+        if self._surprise.observe(course.plan if course else None, watch.telemetry, self.now):
+            self.agenda.request("deviation")
+        conditions = self._conditions()
+        before, self._circumstances = self._circumstances, self._circumstances_of(conditions)
+        if self._circumstances != before:
+            self.agenda.request("plant", outdates=True)
+        return conditions
+
+    def _observe(self) -> None:
+        course, step, planned_kw = self._steering.course, self._steering.step(self.now), {}
+        if course and step is not None:
+            for name, asset in self._site.assets.items():
+                if isinstance(asset, Grid | Line | Load | Renewable):
+                    planned_kw[name] = float(course.plan.assets[name]["power_kw"][step])
+        self._watch.ledger.observe(self._watch.telemetry, self._leases.in_force(self.now), planned_kw)
+
+    def _conditions(self) -> Conditions:
+        now, watch, leases = self.now, self._watch, self._leases.in_force(self.now)
+        return Conditions(
+            now=now,
+            states=watch.states(leases, now),
+            overrides=self._desk.book.active_overrides(now),
+            leases=leases,
+            insisted={name: fault.ignored for name, fault in watch.supervisor.faults.items() if fault.ignored},
+            unmeasured=watch.unmeasured(now),
+            awaited=watch.awaited(leases, now),
+            is_failing=self.agenda.failure is not None,
+        )
+
+    def _circumstances_of(self, conditions: Conditions) -> object:
+        out = [name for name, state in conditions.states.items() if not state.available]
+        units = self._site.of_type(Generator).items()
+        running = [name for name, unit in units if unit.is_switched and conditions.states[name].running]
+        return out, running, sorted(conditions.insisted), conditions.overrides
+
+    def _conclude(self, outcome: Outcome) -> bool:
+        """Whether the outcome counts."""
+        result, now = outcome.result, self.now
+        if not self.agenda.finish(now, result if isinstance(result, str) else None):
+            return False
+        self._last_outcome, figures = outcome, dict(outcome.figures)
+        if isinstance(result, Decision):
+            self._close_takings()
+            self.decision, self._unsaved_course = (
+                result,
+                Course.of(result, outcome.snapshot, outcome.cycle, self._design),
+            )
+            self._steering.course = self._unsaved_course
+            figures |= self._unsaved_course.figures | self._surprise.close()
+            self._recorder.plan(result.plan, "corrective", now)
+            if outcome.snapshot.day_ahead_due:
+                self._day_ahead_at = next_day_ahead(self._site, outcome.snapshot.now)
+            if result.day_ahead:
+                self._recorder.plan(result.day_ahead, "day_ahead", now)
+                self.logbook.event(now, "commitment", f"a day-ahead plan was made ({result.commitment_reason})")
+        self._recorder.cycle(now, self._health().state, figures)
+        return True
+
+    def _send(self, due: Mapping[str, Lease]) -> None:
+        """Whatever a restart must know is on disk before a device or an operator hears of it."""
+        now, course = self.now, self._unsaved_course
+        if any(lease.changed_at == now for lease in due.values()):
+            self._observe()
+            self._circumstances = self._circumstances_of(self._conditions())
+        essentials = self._desk.book.orders, self._desk.paused, dict(self._watch.supervisor.faults), self._circumstances
+        is_essential = course is not None or essentials != self._saved_essentials
+        if is_essential or now - self._saved_at >= SAVE_S or due.keys() & self._site.of_type(Generator).keys():
+            self._saved_essentials = essentials
+            self._save(spare=is_essential)
+        self.publisher.setpoints(due)
+        self._recorder.setpoints({name: lease.setpoint for name, lease in due.items()}, now)
+        for topic, reply in self._desk.replies():
+            self.publisher.reply(topic, reply)
+        if is_essential:
+            self.publisher.orders(self._desk.book, self._watch.ledger.states)
+        if course:
+            self.publisher.plan(course)
+        self.publisher.poll(now)
+
+    def _save(self, *, spare: bool) -> None:
+        self._keeper.save(self._saved(), self._unsaved_course, spare=spare)
+        self._saved_at, self._unsaved_course = self.now, None
+
+    def _saved(self) -> Saved:
+        return Saved(
+            site=self._site.name,
+            at=self.now,
+            types=asset_types(self._site),
+            states=self._watch.ledger.states,
+            beliefs=self._watch.telemetry.beliefs,
+            leases=self._leases.last,
+            seq=self._leases.seq,
+            faults=self._watch.supervisor.faults,
+            orders=self._desk.book.orders,
+            paused=self._desk.paused,
+            day_ahead_at=self._day_ahead_at,
+            totals=self._takings.totals,
+        )
+
+    def _report(self, outside: Iterable[Problem]) -> None:
+        now, course = self.now, self._steering.course
+        self.logbook.update(now, [*outside, *self._problems()])
+        is_new_minute, self._minute = self._minute != now // MINUTE, int(now // MINUTE)
+        if is_new_minute:
+            self._close_takings()
+            self.publisher.orders(self._desk.book, self._watch.ledger.states)
+        reasons = [(name, setpoint.source, setpoint.reason) for name, setpoint in self.setpoints.items()]
+        troubles = [problem[:2] for problem in self.logbook.problems]
+        news = id(course), self._desk.paused, self._steering.intended, reasons, troubles
+        if is_new_minute or news != self._reported:
+            self._reported, health = news, self._health()
+            self._note(now + MINUTE + self._site.mqtt.valid_for)
+            self.status = health.status()
+            self.publisher.status(self.status)
+            ages = {"data_age_s": self._watch.telemetry.oldest_age_s(now)}
+            self._recorder.cycle(now, health.state, health.figures() | ages)
+
+    def _problems(self) -> Iterable[Problem]:
+        if failure := self.agenda.failure:
+            is_following = self._steering.step(self.now) is not None
+            meanwhile = "The last good plan is followed" if is_following else "Devices are in their safe mode"
+            kind = "no_new_plan" if is_following else "safe_mode"
+            yield Problem(kind, None, f"no plan could be made: {failure.rstrip('.')}. {meanwhile}")
+        elif self._steering.is_adrift:
+            yield Problem("safe_mode", None, "a plan is taking long. Devices are in their safe mode")
+        yield from self._watch.problems(self._leases.in_force(self.now), self.now)
+        yield from shedding(self.setpoints)
+        yield from self._last_outcome.problems if self._last_outcome else ()
+        yield from self._keeper.problems(self.now)
+        if trouble := self._recorder.problem:
+            yield Problem("influx", None, trouble)
+
+    def _health(self) -> Health:
+        states: Mapping[str, AssetState] = self._watch.states({}, self.now)
+        course, takings = self._steering.course, self._takings.figures()
+        return Health(self._site, self.now, self._desk.paused, self.logbook, course, self.setpoints, states, takings)
+
+    def _note(self, until: float) -> None:
+        course = self._steering.course if self._steering.step(self.now) is not None else None
+        is_sent = self._is_connected and not self._desk.paused
+        entry = JournalEntry(
+            at=self.now, until=until, cycle=course and course.cycle, sent=is_sent, setpoints=self.setpoints
+        )
+        self._keeper.note(entry, self._site.daemon.keep_cycles_for)
+
+    def _close_takings(self) -> None:
+        course = self._steering.course
+        self._takings.close(course.plan if course else None, self._watch.ledger.states, self.now)

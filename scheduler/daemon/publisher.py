@@ -1,0 +1,73 @@
+"""All that the daemon says over MQTT."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from adapters import devices
+from adapters.home_assistant import discovery_messages
+from adapters.mqtt import Topics
+from adapters.mqtt.payloads import dump, write_setpoint
+from models.assets import Job
+from models.site import Site
+from models.state import AssetState
+from scheduler.daemon import ratings
+from scheduler.daemon.leases import Lease
+from scheduler.daemon.orders import OrderBook, Reply, order_json
+from scheduler.daemon.saved import Course
+
+
+class Outlet(Protocol):
+    def publish(self, topic: str, payload: str, *, retain: bool = False, expiry_s: int | None = None) -> None: ...
+
+
+class Publisher:
+    """A retained document is sent when it changes, and again on each new connection: the broker may have lost it."""
+
+    def __init__(self, site: Site, outlet: Outlet) -> None:
+        self._site, self._outlet, self._topics = site, outlet, Topics(site)
+        self._retained: dict[str, str] = dict(discovery_messages(site)) if site.mqtt.home_assistant else {}
+        self._polls = devices.polls(site)
+        self._polled_at = -math.inf
+        self.setpoints_sent = 0
+
+    def greet(self) -> None:
+        for topic, payload in self._retained.items():
+            self._outlet.publish(topic, payload, retain=True)
+        self._polled_at = -math.inf
+
+    def setpoints(self, leases: Mapping[str, Lease]) -> None:
+        valid_for = self._site.mqtt.valid_for
+        for name, lease in leases.items():
+            own = self._topics.of(name, "setpoint"), write_setpoint(lease.setpoint, lease.seq, lease.valid_until)
+            for topic, payload in (own, *devices.outgoing(self._site, name, lease.setpoint)):
+                self._outlet.publish(topic, payload, expiry_s=valid_for)
+        self.setpoints_sent += len(leases)
+
+    def poll(self, now: float) -> None:
+        if abs(now - self._polled_at) >= self._site.mqtt.repeat:
+            self._polled_at = now
+            for topic, payload in self._polls:
+                self._outlet.publish(topic, payload)
+
+    def reply(self, order_topic: str, reply: Reply) -> None:
+        self._outlet.publish(order_topic.removesuffix("set") + "reply", dump(reply._asdict()))
+
+    def plan(self, course: Course) -> None:
+        self._retain(self._topics.plan, course.figures | course.plan.as_json())
+
+    def status(self, document: Mapping[str, Any]) -> None:
+        self._retain(self._topics.status, document)
+
+    def orders(self, book: OrderBook, states: Mapping[str, AssetState]) -> None:
+        self._retain(self._topics.outage, [order_json(notice) for notice in book.orders.outages])
+        for name, asset in ratings.devices(self._site).items():
+            overrides = [order_json(order) for order in book.listed("override", name)]
+            self._retain(self._topics.of(name, "override"), overrides)
+            if isinstance(asset, Job):
+                self._retain(self._topics.of(name, "job"), [order_json(run) for run in states[name].jobs])
+
+    def _retain(self, topic: str, document: object) -> None:
+        if (payload := dump(document)) != self._retained.get(topic):
+            self._retained[topic] = payload
+            self._outlet.publish(topic, payload, retain=True)

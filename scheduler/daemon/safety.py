@@ -1,0 +1,94 @@
+"""The last word on each setpoint. These limits hold whatever the plan, an override or the trim loop wants.
+
+A setpoint outlives the daemon by up to `mqtt.valid_for`, so it must be safe to follow for that long.
+"""
+
+from datetime import datetime
+
+from models.assets import Generator, Job, Load, Storage
+from models.reasons.codes import Code
+from models.setpoints import Setpoint
+from models.site import Site
+from models.spec import HOUR
+from models.state import AssetState
+from models.timeline import next_midnight
+
+_ROUNDING_KW = 1e-6
+
+
+def made_safe(site: Site, name: str, wanted: Setpoint, state: AssetState, now: float) -> Setpoint:
+    asset = site.assets[name]
+    if not state.available:
+        if wanted.reason == Code.UNAVAILABLE:
+            return wanted
+        return stopped(site, name, Code.UNAVAILABLE, "Out of service, so it is told to do nothing.")
+    if isinstance(asset, Storage):
+        return _within_band(asset, wanted, state.soc_pct, site.mqtt.valid_for / HOUR)
+    if isinstance(asset, Generator):
+        return _within_budget(site, asset, _keeping_times(site, asset, wanted, state, now), state, now)
+    return wanted
+
+
+def stopped(site: Site, name: str, code: Code, explanation: str) -> Setpoint:
+    asset = site.assets[name]
+    unmoved = 0.0 if isinstance(asset, Load) else None
+    running = False if isinstance(asset, Generator | Job) else None
+    reason = {"reason": code.value, "explanation": explanation}
+    return Setpoint(power_kw=0, running=running, shift_kw=unmoved, shed_kw=unmoved, source="fallback", **reason)
+
+
+def owed_until(unit: Generator, state: AssetState) -> float:
+    """When its present minimum time ends."""
+    if state.switched_at is None:
+        return -float("inf")
+    return state.switched_at + (unit.min_up if state.running else unit.min_down)
+
+
+def _within_band(store: Storage, wanted: Setpoint, soc_pct: float, hours: float) -> Setpoint:
+    if wanted.power_kw > 0:
+        room_kwh = store.kwh(soc_pct - store.soc_min_pct) * store.discharge_efficiency
+        most_kw, least_kw, sign = min(room_kwh / hours, store.max_discharge_kw), store.min_discharge_kw, 1
+        code, text = Code.HOLD_EMPTY, f"Held back at its lowest state of charge, {store.soc_min_pct:g} %."
+    else:
+        room_kwh = store.kwh(store.soc_max_pct - soc_pct) / store.charge_efficiency
+        most_kw, least_kw, sign = min(room_kwh / hours, store.max_charge_kw), store.min_charge_kw, -1
+        code, text = Code.HOLD_FULL, f"Held back at its highest state of charge, {store.soc_max_pct:g} %."
+    if abs(wanted.power_kw) <= max(most_kw, 0) + _ROUNDING_KW:
+        return wanted
+    # Rounded down, so that it comes to rest rather than creeps.
+    grain_kw = max(store.max_charge_kw, store.max_discharge_kw) / 200 or 1
+    most_kw = most_kw // grain_kw * grain_kw
+    return _instead(wanted, code, text, power_kw=sign * most_kw if most_kw > 0 and most_kw >= least_kw else 0.0)
+
+
+def _keeping_times(site: Site, unit: Generator, wanted: Setpoint, state: AssetState, now: float) -> Setpoint:
+    if not unit.is_switched or bool(wanted.running) == state.running or now >= (until := owed_until(unit, state)):
+        return wanted
+    clock = f"{datetime.fromtimestamp(until, site.zone):%H:%M}"
+    if state.running:
+        text = f"Running on until {clock}, to serve its minimum up time."
+        return _instead(wanted, Code.RUN_MIN_UP, text, running=True, power_kw=unit.min_kw)
+    return _instead(wanted, Code.OFF_MIN_DOWN, f"Off until {clock}, to serve its minimum down time.")
+
+
+def _within_budget(site: Site, unit: Generator, wanted: Setpoint, state: AssetState, now: float) -> Setpoint:
+    """Enough is kept back to finish the minimum up time at the minimum power."""
+    if unit.daily_energy_kwh is None or not wanted.power_kw:
+        return wanted
+    today_s = next_midnight(now, site.zone) - now
+    owed_s = min(max(owed_until(unit, state) - now, 0) if state.running else unit.min_up, today_s)
+    lease_s = min(site.mqtt.valid_for, today_s)
+    left_kwh = unit.daily_energy_kwh - state.energy_today_kwh
+    most_kw = (left_kwh * HOUR - unit.min_kw * max(owed_s - lease_s, 0)) / lease_s
+    if wanted.power_kw <= most_kw + _ROUNDING_KW:
+        return wanted
+    text = f"Held back by its daily energy limit of {unit.daily_energy_kwh:g} kWh."
+    most_kw = max(unit.min_kw, most_kw // (unit.max_kw / 200) * (unit.max_kw / 200)) * (most_kw >= unit.min_kw)
+    if most_kw > 0 or (state.running and owed_s > 0):
+        return _instead(wanted, Code.OFF_DAILY_ENERGY, text, running=True, power_kw=max(most_kw, unit.min_kw))
+    return _instead(wanted, Code.OFF_DAILY_ENERGY, text)
+
+
+def _instead(wanted: Setpoint, code: Code, text: str, power_kw: float = 0.0, running: bool = False) -> Setpoint:
+    changes = {"power_kw": power_kw, "reason": code.value, "explanation": text}
+    return wanted.model_copy(update=changes | ({} if wanted.running is None and not running else {"running": running}))
