@@ -60,6 +60,8 @@ class Terms:
     """Import up to this is free of the peak charge, because the month is expected to reach it anyway."""
     units: tuple[int, int] | None = None
     """The least and most copies of the asset, where their number is a decision."""
+    opens_freely: bool = False
+    """In a cyclic problem, a store's level before the first step is a decision, which the caller ties to others."""
     offers: tuple[str, ...] = ()
     """Those of a grid's contracts whose volume is a decision, up to their `volume_kw`."""
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from models.formulation.block import Block, Expressions, Operand
 
 HOURS_A_YEAR = 8760
+MOST_CONTRACTS = 50
 _EPOCH = date(1970, 1, 1)
 
 
@@ -87,6 +88,8 @@ def settle_in_order(
         block.at_most(f"volume:{name}", taken, delivering * volume)
         price = block.varying(f"price:{name}", contract.price)
         block.pay(block.hours * price * (delivering * volume if contract.take_or_pay else taken))
+        if isinstance(volume, np.ndarray):  # an offer, of which no more is signed than is ever taken
+            block.output(f"taken_kw:{name}", taken)
         before = beyond
     return before
 

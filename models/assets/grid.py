@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from models.arrays import Floats
 from models.assets.base import BusAsset
-from models.assets.contract import Contract, settle_in_order
+from models.assets.contract import MOST_CONTRACTS, Contract, settle_in_order
 from models.errors import SpecError
 from models.settings.resilience import OutageRisk
 from models.spec import HOUR, Name, NonNegative
@@ -30,7 +30,7 @@ class Grid(BusAsset):
     max_export_kw: NonNegative | None = None
     peak_price: NonNegative = 0
     """Per kW of the highest step's import in each local calendar month."""
-    contracts: Annotated[dict[Name, Contract], Field(max_length=50)] = {}
+    contracts: Annotated[dict[Name, Contract], Field(max_length=MOST_CONTRACTS)] = {}
     """Import is settled against these in the file's order, and only the rest at `import_price`."""
     co2_kg_per_kwh: Emissions = 0
     outage: OutageRisk | None = None

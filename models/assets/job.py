@@ -206,6 +206,8 @@ class _Layout:
         from models.leftover import supply_prices  # it imports the assets
 
         slots, later = self.slots, np.zeros(len(self.slots.owed_kwh))
+        if self._problem.cyclic:  # the rest of the run is the one under way at the day's start
+            return later
         if slots.later_h[-1] and (prices := supply_prices(self._problem, self._job.bus)) is not None:
             window_h = slots.later_h[-1] + slots.totals(slots.share * self._problem.timeline.hours)[-1]
             later[-1] = max(np.quantile(prices, min(slots.owed_kwh[-1] / (self._job.max_kw * window_h), 1)), 0)

@@ -73,7 +73,10 @@ class Storage(BusAsset):
         discharge = self._add_flow(block, "discharge", self.min_discharge_kw, self.max_discharge_kw, sign=1)
         block.exclusive(charge, discharge)
         level = block.variable("within_band", self.kwh(self.soc_max_pct), self.kwh(self.soc_min_pct), rated=True)
-        if block.structure(lambda p: p.cyclic):
+        if block.structure(lambda p: p.terms_of(name).opens_freely):
+            opening = block.variable("opening", self.kwh(self.soc_max_pct), self.kwh(self.soc_min_pct), size=1)
+            earlier = block.before(level, opening)
+        elif block.structure(lambda p: p.cyclic):
             earlier = level[np.array(block.structure(_steps_before_in_cycle))]
         else:
             level = level + self._allow_outside_band(block, charge, discharge)

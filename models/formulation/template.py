@@ -77,7 +77,7 @@ class Template:
 
     def serves(self, problem: Problem) -> bool:
         return (
-            problem.site is self._site
+            (problem.site is self._site or problem.site == self._site)  # a worker is sent a new copy with each task
             and len(problem.timeline) == self._steps
             and all(of(problem) == fact for of, fact in self._structure)
         )
