@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from adapters.tables import SeriesFiles
+from adapters.tables import Reading, SeriesFiles
+from adapters.text_file import quote
 from models.arrays import Floats
 from models.errors import InputError
 from models.samples import Samples, SeriesData
 from models.settings.file_source import FileSource
+from models.settings.influx import InfluxSource
 from models.site import Site
 from models.timeline import Timeline
 
@@ -20,13 +22,23 @@ if TYPE_CHECKING:
 
 Side = Literal["forecast", "actual"]
 
+_HOLD_MEND = "Add the missing rows, or set 'gaps: hold' if a value stands until the next one."
+
 
 class SeriesReader:
     """Gives samples in the model's units. Files are parsed again only when they change."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._files = SeriesFiles(site.zone)
+        self._files = SeriesFiles(
+            site.zone,
+            [
+                (source, series.conversion)
+                for series in site.series.values()
+                for source in series.sources.values()
+                if isinstance(source, FileSource)
+            ],
+        )
 
     @cached_property
     def _influx(self) -> "Influx":
@@ -43,10 +55,21 @@ class SeriesReader:
             return Samples()
         if not isinstance(source, FileSource):
             return self._influx.read(source, series.conversion, int(start), int(end), self._site.schedule.step)
+        return self._file(name, side, source).samples.between(start, end)
+
+    def _file(self, name: str, side: Side, source: FileSource) -> Reading:
         try:
-            return self._files.read(source, series.conversion).between(start, end)
+            return self._files.read(source, self._site.series[name].conversion)
         except InputError as error:
             raise InputError(f"series.{name}.{side}: {error}") from None
+
+    def notes(self, name: str, side: Side) -> tuple[str, ...]:
+        """What had to be assumed or estimated to read a file."""
+        source = self._site.series[name].sources.get(side)
+        return self._file(name, side, source).notes if isinstance(source, FileSource) else ()
+
+    def why_empty(self, source: InfluxSource) -> str:
+        return self._influx.why_empty(source)
 
     def read_all(self, start: float, end: float) -> dict[str, SeriesData]:
         return {
@@ -76,12 +99,13 @@ class SeriesReader:
         gap = f"from {self.local(timeline.edges[first])} to {self.local(timeline.edges[first + length])}"
         count = f"{missing.sum()} of {len(missing)} steps lack data"
         if not isinstance(source, FileSource):
-            where, extent = f"measurement '{source.measurement}'", "Check its field and tags, or choose another span."
+            where = f"measurement {quote(source.measurement)}"
+            extent = self.why_empty(source) if missing.all() else _HOLD_MEND
         else:
-            where, whole = f"{source.file}, column '{source.column}',", self.read(name, side, -np.inf, np.inf)
+            where, whole = f"{source.file}, column {quote(source.column)},", self.read(name, side, -np.inf, np.inf)
             extent = f"It runs from {self.local(whole.starts[0])} to {self.local(whole.ends[-1])}. "
             if whole.starts[0] < timeline.edges[first + length] and timeline.edges[first] < whole.ends[-1]:
-                extent += "Add the missing rows, or set 'gaps: hold' if a value stands until the next one."
+                extent += " ".join([_HOLD_MEND, *self.notes(name, side)])
             else:
                 extent += "Choose a span within that, or add rows."
         return f"series.{name}.{side}: {where} does not cover the time {gap} ({count}). {extent}"

@@ -8,15 +8,15 @@ from models.errors import suggest
 
 
 class Quantity(StrEnum):
-    """What a series measures. The values read well in a sentence."""
+    """What a series measures. The values read well in a sentence; `MODEL_UNITS` has the units inside."""
 
-    POWER = "a power"  # kW
-    PRICE = "a price"  # currency per kWh
-    WIND_SPEED = "a wind speed"  # m/s
-    IRRADIANCE = "an irradiance"  # kW/m²
-    EMISSIONS = "an emission intensity"  # kg/kWh
-    LIGHTNING = "a lightning rate"  # strikes per hour
-    FRACTION = "a fraction"  # 0 to 1
+    POWER = "a power"
+    PRICE = "a price"
+    WIND_SPEED = "a wind speed"
+    IRRADIANCE = "an irradiance"
+    EMISSIONS = "an emission intensity"
+    LIGHTNING = "a lightning rate"
+    FRACTION = "a fraction"
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,16 @@ _UNITS = {
     "%": Unit(Quantity.FRACTION, 1e-2),
 }
 
+MODEL_UNITS = {
+    Quantity.POWER: "kW",
+    Quantity.PRICE: "{currency}/kWh",
+    Quantity.WIND_SPEED: "m/s",
+    Quantity.IRRADIANCE: "kW/m2",
+    Quantity.EMISSIONS: "kg/kWh",
+    Quantity.LIGHTNING: "strikes/h",
+    Quantity.FRACTION: "fraction",
+}
+
 EXAMPLE_UNITS = {
     Quantity.POWER: "W, kW, MW, or Wh, kWh, MWh per row",
     Quantity.PRICE: "{currency}/kWh, {currency}/MWh or ct/kWh",
@@ -68,3 +78,13 @@ def parse_unit(text: str) -> Unit:
     if match := re.fullmatch(r"([A-Z]{3})/(kWh|MWh)", text):
         return Unit(Quantity.PRICE, 1 if match[2] == "kWh" else 1e-3, currency=match[1])
     raise ValueError(f"'{text}' is no known unit. {suggest(text, [*_UNITS, 'EUR/kWh', 'EUR/MWh'])}")
+
+
+def written_unit(text: str) -> Unit | None:
+    """The unit that a file's heading or cell names, if it is one that we know. Any currency will do."""
+    text = text.replace(" ", "").replace("²", "2")
+    if price := re.fullmatch(r"(?:(ct|cents?|c|p|öre|øre|rp\.?)|[a-z]{3}|euro|[€$£]|kr)/([km])wh", text, re.IGNORECASE):
+        return Unit(Quantity.PRICE, (1e-2 if price[1] else 1) * (1 if price[2] in "kK" else 1e-3))
+    if text.startswith("mW"):
+        return None
+    return next((unit for name, unit in _UNITS.items() if name.lower() == text.lower()), None)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from adapters.influx.client import Client, Table
-from adapters.influx.rows import Rows, mend_sums, to_samples
 from adapters.influx.syntax import identifier, literal
+from adapters.rows import Rows, mend_sums, to_samples
 from adapters.text_file import printable, quote
 from models.arrays import Floats, Ints
 from models.errors import InputError, suggest

@@ -1,28 +1,75 @@
-"""Series files, read as people save them."""
+"""Series files, read as people save them.
 
+`sheets` makes rows of text, `table` finds the header and the column, `times` and `numbers` read the cells, and
+`column` makes samples of them. Each decides from the whole file, and refuses what the file leaves open.
+"""
+
+from collections.abc import Iterable
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import numpy as np
-import pandas as pd
-
+from adapters.tables.column import Reading, read_column
+from adapters.tables.sheets import read_sheets
+from adapters.tables.table import find_table
+from adapters.tables.times import Times, read_times
 from models.errors import InputError
-from models.samples import Samples
 from models.settings.file_source import FileSource
 from models.units import Unit
 
+__all__ = ["Reading", "SeriesFiles"]
+
+Request = tuple[FileSource, Unit]
+
 
 class SeriesFiles:
-    def __init__(self, zone: ZoneInfo) -> None:
-        self._cache: dict[object, Samples] = {}
+    """Parses a file once for all the series in it, and again only when it changes. Only samples are kept."""
 
-    def read(self, source: FileSource, unit: Unit) -> Samples:
-        if not source.file.is_file():
-            raise InputError(f"{source.file}: there is no such file.")
-        key = (source.file, source.column, source.file.stat().st_mtime_ns)
-        if key not in self._cache:
-            table = pd.read_csv(source.file, index_col=0)
-            starts = pd.to_datetime(table.index, utc=True).as_unit("s").to_numpy("datetime64[s]").astype(np.int64)
-            edges = np.append(starts, 2 * starts[-1] - starts[-2] if len(starts) > 1 else starts[0] + 3600)
-            values = table[source.column].to_numpy(float) * unit.factor
-            self._cache[key] = Samples.on(edges, values * 3600 / np.diff(edges) if unit.per_row else values)
-        return self._cache[key]
+    def __init__(self, zone: ZoneInfo, expected: Iterable[Request] = ()) -> None:
+        self._zone = zone
+        self._expected = list(expected)
+        self._results: dict[Path, tuple[object, dict[str, Reading | str]]] = {}
+
+    def read(self, source: FileSource, unit: Unit) -> Reading:
+        key, version = repr((source, unit)), _version(source.file)
+        read_at, results = self._results.get(source.file, (None, {}))
+        if version is None or version != read_at or key not in results:
+            file = _File(source.file, self._zone)
+            requests = {repr(one): one for one in [*self._expected, (source, unit)] if one[0].file == source.file}
+            results = {name: file.try_read(*request) for name, request in requests.items()}
+            self._results[source.file] = version, results
+        if isinstance(result := results[key], str):
+            raise InputError(result)
+        return result
+
+
+def _version(path: Path) -> tuple[int, ...] | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+class _File:
+    def __init__(self, path: Path, zone: ZoneInfo) -> None:
+        self._sheets, self._zone = read_sheets(path), zone
+        self._times: dict[str, Times] = {}
+
+    def try_read(self, source: FileSource, unit: Unit) -> Reading | str:
+        """One column's fault must not keep the others from being read."""
+        try:
+            return self._read(source, unit)
+        except InputError as error:
+            return str(error)
+
+    def _read(self, source: FileSource, unit: Unit) -> Reading:
+        table = find_table(self._sheets, source.sheet, source.column)
+        name, implied = table.as_long_table(source.column)
+        column = table.find(name, "column")
+        table.check_shape(column)
+        table = table.where(source.where | implied)
+        settings = source.model_dump(exclude={"column", "decimal", "gaps", "hold_for"})
+        key = repr((table.sheet.name, table.lines[0], table.headings, implied, settings))
+        if key not in self._times:
+            self._times[key] = read_times(table, source, self._zone)
+        return read_column(table, column, self._times[key], source, unit)

@@ -1,12 +1,50 @@
-"""Where in a file a series is."""
+"""Where in a file a series is, and the keys that settle what a file can leave open."""
 
 from pathlib import Path
+from typing import Annotated, Literal, Self
 
-from models.spec import Spec
+from pydantic import Field, field_validator, model_validator
+
+from models.errors import SpecError
+from models.settings.influx import LONGEST_HOLD
+from models.spec import DAY, MINUTE, Duration, Spec, ZoneName
 
 
 class FileSource(Spec):
     file: Path
-    column: str
+    """A CSV or other text table, or an .xlsx workbook."""
+    column: Annotated[str, Field(min_length=1, max_length=300)]
+    """Its name in the header, or its place, such as "#3"."""
     counter: bool = False
     """The column is a meter's running total."""
+    where: Annotated[dict[str, str], Field(max_length=20)] = {}
+    """Only the rows that have these cells, where several series stand below each other."""
+    sheet: str | None = None
+    """Where several sheets of a workbook have the column."""
+    time: Annotated[tuple[str, ...], Field(max_length=2)] = ()
+    """The column of times, or those of date and time of day, where the file has several."""
+    timezone: ZoneName | None = None
+    """Of times without an offset. Absent: the zone that the file names, or else the site's."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Where no row tells what 03/04/2026 is."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where no cell tells what 1,234 is."""
+    stamps: Literal["start", "end"] | None = None
+    """Which moment of a row its time is. Absent: the start, unless the file says otherwise."""
+    gaps: Literal["missing", "hold"] | None = None
+    """`hold` is for rows that are written only on change. Absent: `missing`, but for Home Assistant's history."""
+    hold_for: Duration = DAY
+    """How long a held value stands at most."""
+
+    @field_validator("time", mode="before", json_schema_input_type=str | tuple[str, ...])
+    @classmethod
+    def _allow_one(cls, columns: object) -> object:
+        return [columns] if isinstance(columns, str) else columns
+
+    @model_validator(mode="after")
+    def _check_hold(self) -> Self:
+        if not MINUTE <= self.hold_for <= LONGEST_HOLD:
+            raise SpecError(("hold_for",), "a value can be held for between 1min and 366d")
+        if self.hold_for != DAY and self.gaps != "hold":
+            raise SpecError(("hold_for",), "this has no effect without 'gaps: hold'")
+        return self

@@ -1,4 +1,7 @@
-"""Stamped rows become intervals. InfluxDB stores no row's length, so it is told from the rows around it."""
+"""Stamped rows become intervals.
+
+Neither InfluxDB nor most files give a row's length, so it is told from the rows around it.
+"""
 
 from typing import NamedTuple
 
@@ -24,18 +27,23 @@ class Rows(NamedTuple):
 def to_samples(rows: Rows, unit: Unit, counter: bool, lone_s: int) -> Samples:
     """`lone_s` is the length of a row that has no neighbour."""
     moments, values = rows
-    spacing = np.diff(moments)
-    if len(spacing):
-        usual = np.rint(_prevailing(spacing.astype(float))).astype(np.int64)
-        is_gap = spacing >= np.maximum(JITTER * usual, LONGEST_COUNTER_GAP + 1 if counter else 0)
-        lengths = np.append(np.where(is_gap, usual, spacing), usual[-1])
-    else:
-        is_gap, lengths = np.empty(0, bool), np.full(len(moments), lone_s)
+    lengths = row_lengths(moments, lone_s, LONGEST_COUNTER_GAP if counter else 0)
     if counter:
+        is_gap = lengths[:-1] < np.diff(moments)
         values = np.append(np.where(is_gap, np.nan, _increments(values)), np.nan)[: len(moments)]
     values = values * unit.factor / (lengths / HOUR if unit.per_row else 1)
     known = np.isfinite(values)
     return Samples(moments[known], (moments + lengths)[known], values[known])
+
+
+def row_lengths(moments: Ints, lone_s: int, bridged_s: int = 0) -> Ints:
+    """Up to the next row, or the usual length before a gap. A spacing of at most `bridged_s` is never a gap."""
+    spacing = np.diff(moments)
+    if not len(spacing):
+        return np.full(len(moments), lone_s)
+    usual = np.rint(_prevailing(spacing.astype(float))).astype(np.int64)
+    is_gap = spacing >= np.maximum(JITTER * usual, bridged_s + 1)
+    return np.append(np.where(is_gap, usual, spacing), usual[-1])
 
 
 def mend_sums(sums: Rows, counts: Floats, bucket_s: int) -> Rows:

@@ -1,0 +1,149 @@
+"""A file becomes rows of text cells, whatever its encoding, separator or container."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from adapters.tables.spelling import looks_like_time
+from adapters.text_file import MEGABYTE, decode, quote, read_bytes
+from models.errors import InputError
+
+LARGEST_FILE = 50 * MEGABYTE
+MOST_ROWS = 1_000_000
+MOST_CELLS = 10_000_000
+HEAD_ROWS = 300
+"""The header and the first row of data must lie within these."""
+
+_SEPARATORS = "\t;|,"  # a comma also stands in numbers and dates, so it comes last
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx without a password, or as CSV",
+    b"\x1f\x8b": "a compressed file. Unpack it",
+    b"%PDF": "a PDF document. Export the data as CSV or .xlsx",
+    b"PAR1": "a Parquet file. Export the data as CSV",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    path: Path
+    rows: list[Sequence[str]]
+    lines: list[int]
+    """Where each row stands in the file. Blank rows are left out."""
+    separator: str = ""
+    name: str | None = None
+    """In a workbook."""
+
+    def __str__(self) -> str:
+        return str(self.path) if self.name is None else f"{self.path}, sheet {quote(self.name)}"
+
+    def error(self, line: int, message: str) -> InputError:
+        return InputError(f"{self}, {'line' if self.name is None else 'row'} {line}: {message}")
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    content = read_bytes(path, LARGEST_FILE)
+    for signature, what in _OTHER_FORMATS.items():
+        if content.startswith(signature):
+            raise InputError(f"{path}: this is {what}.")
+    if content.startswith(b"PK\x03\x04"):
+        from adapters.tables.workbook import read_workbook  # openpyxl is slow to import
+
+        sheets = [Sheet(path, *_within_limits(path, rows), name=name) for name, rows in read_workbook(path, content)]
+    else:
+        sheets = [_split(path, _checked_text(path, decode(content)))]
+    if not any(sheet.rows for sheet in sheets):
+        raise InputError(f"{path}: the file is empty. Export it again.")
+    return [_unwrapped(sheet) for sheet in sheets if sheet.rows]
+
+
+def _checked_text(path: Path, text: str) -> str:
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: this is not text, or the file is damaged. Export it as CSV or .xlsx.")
+    if markup := re.match(r"\s*(?:(<[!?a-zA-Z][^>,;\t]*>\s*<)|\{\s*\"|\[\s*[\[{])", text):
+        what = "a web page or XML" if markup[1] else "JSON"
+        raise InputError(f"{path}: this is {what}, not a table. Export the data as CSV or .xlsx.")
+    _check_size(path, text.count("\n") - HEAD_ROWS, 0)
+    return text
+
+
+def _check_size(path: Path, rows: int, cells: int) -> None:
+    if rows > MOST_ROWS or cells > MOST_CELLS:
+        limit = f"{MOST_ROWS:,} rows" if rows > MOST_ROWS else f"{MOST_CELLS:,} cells"
+        raise InputError(f"{path}: the file has more than the limit of {limit}. Export less, or use InfluxDB.")
+
+
+def _within_limits(path: Path, numbered: Iterable[tuple[int, Sequence[str]]]) -> tuple[list[Sequence[str]], list[int]]:
+    rows, lines, cells = [], [], 0
+    for line, row in numbered:
+        cells += len(row)
+        _check_size(path, line - HEAD_ROWS, cells)
+        if "".join(row).strip():
+            rows.append(row)
+            lines.append(line)
+    return rows, lines
+
+
+def _split(path: Path, text: str) -> Sheet:
+    separator = _separator(list(islice(filter(str.strip, io.StringIO(text[:MEGABYTE])), HEAD_ROWS)))
+    _check_size(path, 0, text.count(separator) if separator else 0)
+    return Sheet(path, *_within_limits(path, _records(path, io.StringIO(text), separator)), separator)
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that most often sets a time apart from other cells. None, where columns are aligned by spaces."""
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE)):
+        return declared[1] if declared[1] in _SEPARATORS else ""
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = [row for line in lines if len(row := _cells(line[:10_000], separator)) > 1]
+        return sum(any(map(looks_like_time, row[:20])) for row in rows), len(rows)
+
+    present = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
+    return max([*present, ""], key=merit)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator:
+        return next(csv.reader([line.strip("\n")], delimiter=separator, skipinitialspace=True), [])
+    line = line.strip()
+    return re.split(r" {2,}" if "  " in line else r" (?!\d\d?:\d\d|[AaPp][Mm]\b)", line)
+
+
+def _records(path: Path, lines: Iterable[str], separator: str) -> Iterator[tuple[int, Sequence[str]]]:
+    # Tuples of text are soon ignored by the garbage collector, which makes a long file a third faster than lists.
+    if not separator:
+        yield from ((number, tuple(_cells(line, ""))) for number, line in enumerate(lines, 1))
+        return
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if reader.line_num > line and _swallows_rows(row, separator):
+                raise csv.Error
+            yield line, tuple(row)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f'{path}, line {line}: a quote (") is not closed, or a cell is far too long. Mend it.'
+        ) from None
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    later_lines = (line for cell in row for line in cell.split("\n")[1:] if separator in line)
+    return any(looks_like_time(cell) for line in later_lines for cell in line.split(separator))
+
+
+def _unwrapped(sheet: Sheet) -> Sheet:
+    """A spreadsheet that expects another separator puts each line into one cell, and saves it so."""
+    if any(any(row[1:]) for row in sheet.rows[:HEAD_ROWS]):
+        return sheet
+    separator = _separator([row[0] for row in sheet.rows[:HEAD_ROWS]])
+    if not separator:
+        return sheet
+    texts = ((sheet.separator or ",").join(row).rstrip(sheet.separator)[:100_000] for row in sheet.rows)
+    cells = (_cells(text.replace("\n", " "), separator) for text in texts)
+    return Sheet(sheet.path, *_within_limits(sheet.path, zip(sheet.lines, cells, strict=True)), separator, sheet.name)

@@ -1,0 +1,212 @@
+"""Which columns tell a row's time, as one text for its start and one for its end."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from zoneinfo import ZoneInfo
+
+from adapters.tables.spelling import Stamp, read_numeric_stamp, read_stamp
+from adapters.tables.table import Table
+from adapters.tables.zones import abbreviated, zone_named_in
+from models.errors import InputError
+from models.spec import DAY
+
+
+def _words(pattern: str) -> Callable[[str], bool]:
+    """Whether a heading has one of these words; 'validTo' has two."""
+    word = re.compile(rf"(?<![^\W\d_])({pattern})(?![^\W\d_])")
+    return lambda heading: bool(word.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
+
+
+_is_time = _words(r"\w*(time|date|stamp|zeit|datum|tid)\w*|ts|epoch|unix|start|from|von|fecha|data|day|end|to|bis")
+_is_end = _words(r"end(e|ing|time|date|zeit\w*|datum)?|to|till?|until|stop|bis|tot|fin|fine|hasta|slutt?|he")
+_is_bookkeeping = _words(r"creat\w+|updat\w+|modified|issued?|publi\w+|exported|retrieved|run|reference")
+_is_hour = _words(r"hours?|hr|he|stunde|heure|hora|ora|uur|timme|time|zeit|uhrzeit|klo|aika")
+_is_period = _words(r"\w*period[eo]?|interval|quarter|viertelstunde|position|slot|sp|isp|ptu|mtu")
+_CALENDAR_PARTS = ("year|yyyy|jahr", "month|mm|mo|monat", "day|dd|dy|tag", "hour|hh|hr|stunde", "minute|min")
+_ZONE = re.compile(r"(UTC)?[-+]\d\d:?\d\d|[A-Z][a-z]+(/[A-Z]\w+)+")
+_TIGHT_SPAN = re.compile(r"(?<![\dT:])(\d\d?:\d\d(?::\d\d)?)-(\d\d?:\d\d(?::\d\d)?)$")
+
+
+@dataclass(frozen=True)
+class TimeTexts:
+    columns: tuple[int, ...]
+    texts: list[str]
+    read: Callable[[str], Stamp | None] = read_stamp
+    ends: list[str] | None = None
+    periods: list[str] | None = None
+    """Each row's number within its day, counted from 1."""
+    are_ends: bool = False
+    """By their heading."""
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    column: int
+    label: str
+    stamps: list[Stamp]
+    """Of a sample."""
+    read: Callable[[str], Stamp | None]
+
+    @property
+    def is_dated(self) -> bool:
+        return self.stamps[0].date is not None
+
+    @property
+    def has_clock(self) -> bool:
+        return any(stamp.clock for stamp in self.stamps)
+
+
+def time_texts(table: Table, named: Sequence[str], home: ZoneInfo) -> TimeTexts:
+    columns = [table.find(name, "time") for name in named] or list(range(len(table.names)))
+    found = _candidates(table, columns, read_stamp)
+    if not any(one.is_dated for one in found):
+        if parts := _calendar_parts(table):
+            return parts
+        likely = [place for place in columns if named or _is_time(table.label(place))] or columns[:1]
+        found += _candidates(table, likely, read_numeric_stamp)
+    dated, clocks = [one for one in found if one.is_dated], [one for one in found if not one.is_dated]
+    if not dated:
+        names = ", ".join(table.name(place) for place in columns[:10])
+        raise InputError(f"{table.sheet}: there are no dates in {names}. Set 'time' to the column that has them.")
+
+    dated = _preferring(dated, lambda one: not _is_bookkeeping(one.label))
+    whole = [one for one in dated if one.has_clock and (len(set(one.stamps)) > 1 or not clocks)]
+    start, end = _start_and_end(table, whole or dated, home)
+    times = TimeTexts((start.column,), _cells(table, start.column), start.read, are_ends=_is_end(start.label))
+    if end and (whole or not clocks):
+        times = replace(times, ends=table.cells(end.column))
+    if not whole:
+        times = _with_time_of_day(table, times, clocks, [place for place in columns if place != start.column], home)
+    return _with_zone_column(table, times, home)
+
+
+def _candidates(table: Table, columns: list[int], read: Callable[[str], Stamp | None]) -> list[_Candidate]:
+    found = []
+    for column in columns:
+        cells = [cell for cell in table.sample(column) if any(map(str.isdigit, cell[:40]))]
+        if any(map(read, cells[:10])):
+            stamps = [stamp for cell in _spans_set_apart(cells) if (stamp := read(cell))]
+            if len(stamps) >= len(cells) / 2:
+                found.append(_Candidate(column, table.label(column), stamps, read))
+    return found
+
+
+def _preferring(candidates: list[_Candidate], is_better: Callable[[_Candidate], bool]) -> list[_Candidate]:
+    return [one for one in candidates if is_better(one)] or candidates
+
+
+def _start_and_end(table: Table, found: list[_Candidate], home: ZoneInfo) -> tuple[_Candidate, _Candidate | None]:
+    # A query's bounds and a forecast's time of issue stand in many rows alike.
+    most = max(len(set(one.stamps)) for one in found)
+    found = _preferring(found, lambda one: len(set(one.stamps)) > most / 2)
+    ends = [one for one in found if _is_end(one.label) or any(_follows(one, other) for other in found)]
+    starts = [one for one in found if one not in ends] or ends
+
+    def zone(one: _Candidate) -> object:
+        return "in its cells" if one.stamps[0].zone is not None else zone_named_in(one.label, home)
+
+    starts = _preferring(_preferring(starts, lambda one: zone(one) is not None), lambda one: zone(one) == 0)
+    start = starts[0]
+    if any(not _agree(start, other) for other in starts[1:]):
+        names = " or ".join(table.name(one.column) for one in starts)
+        raise InputError(f"{table.sheet}: a row's time may be in column {names}. Set 'time' to one of them.")
+    return start, next((one for one in ends if one is not start and zone(one) == zone(start)), None)
+
+
+def _follows(end: _Candidate, start: _Candidate) -> bool:
+    """Whether each row's `end` is the `start` of the row that comes next in time."""
+    starts, ends = start.stamps[:20], end.stamps[:20]
+    if len(starts) < 2 or starts == ends:
+        return False
+    is_rising = (starts[0].date or (), starts[0].clock or 0) < (starts[1].date or (), starts[1].clock or 0)
+    return ends[:-1] == starts[1:] if is_rising else ends[1:] == starts[:-1]
+
+
+def _agree(one: _Candidate, other: _Candidate) -> bool:
+    def moment(stamp: Stamp) -> float:
+        offset = stamp.zone if isinstance(stamp.zone, int) else 0
+        return (max(stamp.date[:3]) if stamp.date else 0) * DAY + (stamp.clock or 0) - offset
+
+    return list(map(moment, one.stamps)) == list(map(moment, other.stamps))
+
+
+def _cells(table: Table, column: int) -> list[str]:
+    return _spans_set_apart(table.cells(column))
+
+
+def _spans_set_apart(cells: list[str]) -> list[str]:
+    """'00:00-01:00' could be a time and its offset, but an offset does not change with every row."""
+    spans = [span for cell in cells[:50] if (span := _TIGHT_SPAN.search(cell))]
+    ends = {span[2] for span in spans}
+    if len(ends) > 2 or (len(ends) == len(spans) == 2 and (spans[0][2] == spans[1][1] or spans[1][2] == spans[0][1])):
+        return [_TIGHT_SPAN.sub(r"\1 - \2", cell) for cell in cells]
+    return cells
+
+
+def _with_time_of_day(
+    table: Table, dates: TimeTexts, clocks: list[_Candidate], others: list[int], home: ZoneInfo
+) -> TimeTexts:
+    """Joins a column of dates with one of times, or of numbered hours."""
+    filled: list[str] = list(accumulate(dates.texts, lambda above, cell: cell or above))  # as in merged cells
+
+    def joined(column: int, cells: list[str]) -> TimeTexts:
+        def read(text: str) -> Stamp | None:
+            day, _, clock = text.rpartition("\t")
+            date, time = dates.read(day), read_stamp(clock) or read_stamp(f"{clock.replace('.', ':')}:00")
+            return time._replace(date=date.date) if date and time and not time.date else None
+
+        texts = [f"{day}\t{cell}" if cell else own for day, own, cell in zip(filled, dates.texts, cells, strict=True)]
+        return TimeTexts((*dates.columns, column), texts, read, are_ends=_is_end(table.label(column)))
+
+    if clocks:
+        start, end = _start_and_end(table, clocks, home)
+        return replace(joined(start.column, _cells(table, start.column)), ends=table.cells(end.column) if end else None)
+    days = [day for day in filled if dates.read(day)]
+    if len(set(days)) == len(days):
+        return dates
+    for column in others:
+        label, sample = table.label(column), table.sample(column)
+        numbers = [cell for cell in sample if re.fullmatch(r"\d{1,3}|\d\d?\.\d\d", cell)]
+        if len(numbers) > len(sample) / 2 and (_is_hour(label) or _is_period(label) or len(others) == 1):
+            cells = table.cells(column)
+            if "." in numbers[0] or {"0", "00"} & set(cells):
+                return joined(column, cells)
+            return TimeTexts((*dates.columns, column), filled, dates.read, periods=cells)
+    return dates
+
+
+def _calendar_parts(table: Table) -> TimeTexts | None:
+    """A column each for year, month, day, and perhaps hour and minute."""
+    columns = []
+    for names in _CALENDAR_PARTS:
+        found = [place for place, name in enumerate(table.names) if re.fullmatch(names, name, re.IGNORECASE)]
+        if not found:
+            break
+        columns.append(found[0])
+    if len(columns) < 3:
+        return None
+    rows = list(zip(*map(table.cells, columns), strict=True))
+    if len(columns) == 4 and not {"0", "00"} & set(table.cells(columns[3])):
+        return TimeTexts(tuple(columns), ["-".join(row[:3]) for row in rows], periods=table.cells(columns[3]))
+    return TimeTexts(tuple(columns), ["{}-{}-{} {}:{:0>2}".format(*row, 0, 0) for row in rows])
+
+
+def _with_zone_column(table: Table, times: TimeTexts, home: ZoneInfo) -> TimeTexts:
+    """Some exports give each row's zone or offset in a column of its own."""
+
+    def names_zones(column: int) -> bool:
+        cells = set(table.sample(column)) - {table.names[column]}
+        return all(abbreviated(cell, home) or _ZONE.fullmatch(cell) for cell in cells)
+
+    def read(text: str) -> Stamp | None:
+        time, _, zone = text.rpartition("\t")
+        stamp, zoned = times.read(time), read_stamp(f"0:00 {zone}")
+        return stamp._replace(zone=zoned.zone) if stamp and zoned and stamp.zone is None else stamp
+
+    for column, name in enumerate(table.names):
+        if re.search(r"zone|offset|^tz$", name, re.IGNORECASE) and names_zones(column):
+            texts = [f"{text}\t{zone}" for text, zone in zip(times.texts, table.cells(column), strict=True)]
+            return replace(times, texts=texts, read=read)
+    return times
