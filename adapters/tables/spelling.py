@@ -93,7 +93,7 @@ def _read_point(text: str) -> Stamp | None:
             return None
         seconds, zone, rest = clock
         around = text[: found.start()] + rest
-        day = _read_date(around)
+        day = _read_date(around) or _run_together(around.strip(" T"))
         return Stamp(day, seconds, zone) if day or not around.strip() else None
     if day := _read_date(text):
         return Stamp(day, None)
@@ -125,6 +125,8 @@ def _read_date(text: str) -> Date | None:
     plain = "".join(char for char in unicodedata.normalize("NFD", text.lower()) if not unicodedata.combining(char))
     words = [word for word in re.findall(r"[^\W\d_]+", unicodedata.normalize("NFC", plain)) if not _is_idle(word)]
     numbers = re.findall(r"\d+", plain)
+    if re.search(r"[^\w\s.,/-]", plain):
+        return None
     if words:
         months = [_MONTH.match(word) for word in words]  # of two, the first is a weekday: 'mar' is also Tuesday
         if len(words) > 2 or not all(months) or not months[-1]:
@@ -132,13 +134,17 @@ def _read_date(text: str) -> Date | None:
         return _with_named_month(13 - (months[-1].lastindex or 0), numbers)
     if len(numbers) == 2 and re.fullmatch(r"\d{4}-\d\d|\d\d?/\d{4}", plain):
         return _with_named_month(int(min(numbers, key=len)), [max(numbers, key=len)])
-    if len(numbers) != 3 or re.search(r"\d[,:']\d", plain):
+    if len(numbers) != 3 or re.search(r"\d,\d", plain):
         return None
     first, second, third = numbers
     if len(first) == 4:
         return _certain(_day(first, second, third))
     days = _day(third, second, first), _day(third, first, second), _day(first, second, third)
     return Date(*days, dotted=plain.count(".") > 1) if max(days) != NO_DAY else None
+
+
+def _run_together(text: str) -> Date | None:
+    return _certain(_day(text[:4], text[4:6], text[6:])) if re.fullmatch(r"\d{8}", text) else None
 
 
 def _is_idle(word: str) -> bool:
@@ -174,7 +180,7 @@ def read_numeric_stamp(text: str) -> Stamp | None:
         return None
     if len(text) in (8, 10, 12, 14) and text.isdigit() and text.startswith(("19", "20")):
         if len(text) == 8:
-            day = _certain(_day(text[:4], text[4:6], text[6:]))
+            day = _run_together(text)
             return day and Stamp(day, None)
         if stamp := _read_point(text.ljust(12, "0")):
             return stamp

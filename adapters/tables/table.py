@@ -150,7 +150,7 @@ def _table_in(sheet: Sheet, column: str) -> Table:
     def is_timed(place: int) -> bool:
         return any(map(looks_like_time, head[place][:50]))
 
-    naming = [place for place, row in enumerate(head) if place not in data and _matches(column, row)]
+    naming = [place for place, row in enumerate(head) if place not in data and _is_header(row, column)]
     first = next((place for place in data if not naming or place > naming[0]), None)
     if first is None:  # there may be times without a single value
         first = next((place for place in range(naming[0] + 1, len(head)) if is_timed(place)), None) if naming else None
@@ -164,6 +164,11 @@ def _table_in(sheet: Sheet, column: str) -> Table:
     header = max(above, key=lambda place: (sum(bool(cell.strip()) for cell in head[place]), place * bool(naming)))
     body = next(place for place in range(header + 1, first + 1) if is_timed(place) or _has_digits_twice(head[place]))
     return Table(sheet, head[:header], head[header:body], sheet.rows[body:], sheet.lines[body:])
+
+
+def _is_header(row: Sequence[str], column: str) -> bool:
+    stamps = (read_stamp(cell.strip()) for cell in row)
+    return bool(_matches(column, row)) and not any(stamp and stamp.date and stamp.clock is not None for stamp in stamps)
 
 
 def _has_digits_twice(row: Sequence[str]) -> bool:

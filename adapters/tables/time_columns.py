@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
 from zoneinfo import ZoneInfo
 
 from adapters.tables.spelling import Stamp, read_numeric_stamp, read_stamp
@@ -149,7 +148,8 @@ def _with_time_of_day(
     table: Table, dates: TimeTexts, clocks: list[_Candidate], others: list[int], home: ZoneInfo
 ) -> TimeTexts:
     """Joins a column of dates with one of times, or of numbered hours."""
-    filled: list[str] = list(accumulate(dates.texts, lambda above, cell: cell or above))  # as in merged cells
+    above = ""
+    filled = [above := cell or above for cell in dates.texts]  # as in merged cells
 
     def joined(column: int, cells: list[str]) -> TimeTexts:
         def read(text: str) -> Stamp | None:

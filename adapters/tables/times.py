@@ -1,13 +1,13 @@
-"""The moment of each row, decided over the whole column: the order of day and month, the zone, start or end."""
+"""The moment of each row, decided over the whole column: its day, its zone, and whether it is the start or the end."""
 
 import re
 from dataclasses import dataclass, field
-from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from adapters.tables.spelling import NO_DAY, ORDERS, Date, Stamp, read_stamp
+from adapters.tables.date_order import settle_days, spelt
+from adapters.tables.spelling import Stamp, read_stamp
 from adapters.tables.table import Table
 from adapters.tables.time_columns import time_texts
 from adapters.tables.zones import Zone, abbreviated, localize, offsets_at, zone_named_in
@@ -67,7 +67,10 @@ class _Column:
 
     def times(self) -> Times:
         clocks = np.array([stamp.clock or 0 for stamp in self._stamps], dtype=float)
-        order, days = self._days(is_daily=not clocks.any() and not self._found.periods)
+        is_daily = not clocks.any() and not self._found.periods
+        order, days = settle_days(
+            [stamp.date for stamp in self._stamps], self._source.date_order, is_daily, self._error
+        )
         zone = self._zone()
         local = days * DAY + clocks
         newest_first = bool(np.sign(np.diff(local)).sum() < 0)
@@ -88,30 +91,6 @@ class _Column:
 
         found, placed = self._found, (for_all_rows(moments), for_all_rows(lengths))
         return Times(found.columns, found.texts, self._is_timed, *placed, are_ends, newest_first, zone, self._notes)
-
-    def _days(self, is_daily: bool) -> tuple[int, Ints]:
-        """The order of day, month and year that the dates have, and each row's day under it."""
-        numbered: dict[Date | None, int] = {}
-        which = np.array([numbered.setdefault(stamp.date, len(numbered)) for stamp in self._stamps])
-        dates = np.array(list(numbered), dtype=np.int64)
-        allowed = [ORDERS.index(self._source.date_order)] if self._source.date_order else [0, 1, 2]
-        fitting = [order for order in allowed if (dates[:, order] != NO_DAY).all()]
-        if not fitting:
-            order = min(allowed, key=lambda order: (dates[:, order] == NO_DAY).sum())
-            basis = "that 'date_order' sets" if self._source.date_order else "of the other rows"
-            raise self._error(int(dates[which, order].argmin()), f"is no date in the order {basis}, {ORDERS[order]}.")
-        distinct = list({dates[:, order].tobytes(): order for order in reversed(fitting)}.values())[::-1]
-        if len(distinct) > 1:
-            is_dotted = dates[:, 3].any()  # nobody writes the month first between dots
-            distinct = [order for order in distinct if not (is_dotted and order == 1)]
-            likely = _running_on(dates, distinct, is_daily) or ([0] if is_dotted and 0 in distinct else distinct)
-            if len(likely) > 1:
-                place = int((dates[which, likely[0]] != dates[which, likely[1]]).argmax())
-                readings = " or ".join(_spelt(dates[which[place], order]) for order in sorted(likely))
-                keys = " or ".join(f"date_order: {ORDERS[order]}" for order in sorted(likely))
-                raise self._error(place, f"may be {readings}, and no row decides it. Set {keys} on the source.")
-            distinct = likely
-        return distinct[0], dates[which, distinct[0]]
 
     def _zone(self) -> Zone:
         if self._source.timezone:
@@ -148,7 +127,7 @@ class _Column:
             moments[places], in_doubt[places] = localize(local[places], meant, are_ends)
         if in_doubt.any():
             self._notes.append(
-                f"The clocks repeat an hour on {_spelt(local[in_doubt][0] // DAY)}, and the file has it only once. "
+                f"The clocks repeat an hour on {spelt(local[in_doubt][0] // DAY)}, and the file has it only once. "
                 "If its times are in UTC or in winter time all year, set 'timezone'."
             )
         return moments
@@ -201,18 +180,3 @@ class _Column:
         elapsed = localize((day_list * DAY).astype(float), zone, are_ends=False)[0][which] + since_midnight
         by_clock = localize((days * DAY + since_midnight)[forward], zone, are_ends=False)[0][forward]
         return np.where(last[which] == usual, by_clock, elapsed), np.full(len(days), float(DAY // usual))
-
-
-def _running_on(dates: Ints, orders: list[int], is_daily: bool) -> list[int]:
-    """The orders under which most dates follow each other, unless these may be the firsts of months."""
-    if len(dates) < 2:
-        return []
-    running = [order for order in orders if np.mean(np.diff(np.sort(dates[:, order])) == 1) >= 0.5]
-    days = dates.astype("datetime64[D]")
-    monthly = [order for order in orders if is_daily and (days[:, order] == days[:, order].astype("M8[M]")).all()]
-    return running + monthly
-
-
-def _spelt(day: float) -> str:
-    found = date(1970, 1, 1) + timedelta(days=int(day))
-    return f"{found.day} {found:%B %Y}"
