@@ -1,8 +1,9 @@
 """Showing a plan or a backtest: in the terminal, as a page and as a spreadsheet."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.table import Table
@@ -14,6 +15,9 @@ from models.errors import InputError
 from models.plan import Plan
 from models.site import Site
 from scheduler.cli.common import err, out
+
+if TYPE_CHECKING:
+    from adapters.reports.dispatch import Episode
 
 _MOST_VIOLATIONS = 10
 _COLUMN_WIDTH = 13
@@ -36,6 +40,7 @@ def write_files(
     comparison: Mapping[str, float] | None = None,
     *,
     happened: bool = False,
+    episodes: Sequence["Episode"] = (),
 ) -> None:
     """`happened`: the plan is the record of a closed loop, so its series are the outcomes."""
     if csv:
@@ -46,7 +51,7 @@ def write_files(
         from scheduler.fan import fan_for
 
         fan = fan_for(site, plan, happened=happened)
-        write_report(report, site, plan, title=title, fan=fan, comparison=comparison)
+        write_report(report, site, plan, title=title, fan=fan, comparison=comparison, episodes=episodes)
         err.print(f"Wrote {report}")
 
 
