@@ -1,0 +1,97 @@
+"""A study made ready for solving: all that a worker needs, and no secret."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from models.accounting import initial_state
+from models.arrays import Floats, Ints
+from models.assets import Generator, Grid, Storage
+from models.problem import Extension, Problem, Terms
+from models.scenarios import Scenarios
+from models.settings.mqtt import MqttSettings
+from models.site import Site
+from models.studies.days import Calendar
+from models.studies.futures import Futures
+from models.values import Value
+
+if TYPE_CHECKING:
+    from models.formulation.network import Network
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A design variable of an asset's block, and what each unit of it costs once."""
+
+    asset: str
+    variable: str
+    private_cost: float = 0
+    external_cost: float = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    site: Site
+    calendar: Calendar
+    futures: Futures
+    choices: tuple[Choice, ...]
+    terms: Mapping[str, Terms] = field(default_factory=dict)
+    extensions: tuple[Extension, ...] = ()
+    cost_factor: float = 1
+    """Turns the calendar's cost of operation into money of today."""
+    counts_external: bool = True
+    """False: external costs are worked out, but steer nothing."""
+    carries_over: bool = False
+    """The days are in the order of time, and stores carry energy from one to the next."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "site", self.site.model_copy(update={"influx": None, "mqtt": MqttSettings()}))
+
+    def within(self, scenarios: slice | Ints) -> "Case":
+        return replace(self, futures=self.futures[scenarios])
+
+    def problem(self, position: int) -> Problem:
+        """One day in all scenarios. No day follows from a known state, so every unit's switching is relaxed."""
+        site, day = self.site, self.calendar.days[position]
+        terms = {name: Terms(units=(1, 1)) for name in site.of_type(Generator)}
+        terms |= {name: Terms(units=(1, 1), opens_freely=self.carries_over) for name in site.of_type(Storage)}
+        return Problem(
+            site,
+            day.timeline,
+            Scenarios(self.futures.days[position], self.futures.probabilities, day.series),
+            initial_state(site, day.timeline.start),
+            terms | dict(self.terms),
+            cyclic=True,
+            breaks_ties=False,
+            extensions=self.extensions,
+        )
+
+
+@dataclass(frozen=True)
+class ExternalPrice:
+    """What others bear for each kWh that an asset gives."""
+
+    asset: str
+    price: Value
+
+    def formulate(self, network: "Network") -> None:
+        block = network.blocks[self.asset]
+        given = block.variables.get("import", block.variables.get("discharge", block.outputs["power_kw"]))
+        block.steer(block.hours * block.varying("external_price", self.price) * given)
+
+
+@dataclass(frozen=True)
+class NoResale:
+    """Export earns at most the import price. Otherwise a linear program would buy and sell at once."""
+
+    grid: str
+
+    def formulate(self, network: "Network") -> None:
+        block = network.blocks[self.grid]
+        block.pay(block.hours * block.input("resale_margin", self.margin) * block.variables["export"])
+
+    def margin(self, problem: Problem) -> Floats:
+        grid = problem.site.of_type(Grid)[self.grid]
+        return np.maximum(problem.value(grid.export_price or 0) - problem.value(grid.import_price), 0)

@@ -1,0 +1,103 @@
+"""A few weighted days that stand for many, and what makes one day differ from another."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from models.arrays import Flags, Floats
+from models.assets import Grid, Job
+from models.errors import InputError
+from models.samples import SeriesData
+from models.site import Site
+from models.timeline import Timeline, local_date, wall_clock
+from models.values import TimeOfUse, Value, Window
+
+History = Mapping[str, SeriesData]
+
+_LEAST_COVERAGE = 0.5  # of a step, for its mean to count as known
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    timeline: Timeline
+    weight: float
+    """The number of days that it stands for."""
+    series: Mapping[str, Floats]
+    season: int
+    """Days of one season share their random draws."""
+
+    @property
+    def date(self) -> date:
+        return local_date(self.timeline.start, self.timeline.zone)
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    days: tuple[Day, ...]
+    months: Mapping[tuple[int, ...], float]
+    """For the peak charge: the positions of days that occur together in a month, and how many such months there are."""
+    notes: tuple[str, ...] = ()
+
+
+def dates_between(first: date, last: date) -> list[date]:
+    return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
+
+
+def known_means(history: History, timeline: Timeline) -> dict[str, Floats]:
+    """What happened, or else what was forecast, or else NaN."""
+    means = {}
+    for name, data in history.items():
+        actual, forecast = (side.mean_over(timeline.edges, _LEAST_COVERAGE) for side in (data.actual, data.forecast))
+        means[name] = np.where(np.isnan(actual), forecast, actual)
+    return means
+
+
+def read_days(history: History, timelines: Sequence[Timeline]) -> tuple[dict[str, Floats], Flags]:
+    """Each series as days × steps, and which days have all of them. The days must have equally many steps."""
+    whole, steps = _joined(timelines)
+    series = {name: means[steps] for name, means in known_means(history, whole).items()}
+    has_gap = np.any(
+        [np.zeros(len(timelines), bool), *(np.isnan(rows).any(axis=1) for rows in series.values())], axis=0
+    )
+    return series, np.asarray(~has_gap)
+
+
+def lack_of_data(series: Mapping[str, Floats], dates: Sequence[date], mend: str) -> InputError:
+    """Names the series with the most gaps on these days."""
+    gaps = {name: np.isnan(np.atleast_2d(rows)).sum(axis=1) > 0 for name, rows in series.items()}
+    name = max(gaps, key=lambda name: gaps[name].sum())
+    lacking = [day for day, has_gap in zip(dates, gaps[name].tolist(), strict=True) if has_gap]
+    when = f"{len(lacking)} days from {lacking[0]} to {lacking[-1]}" if len(lacking) > 1 else str(lacking[0])
+    return InputError(f"series.{name}: the study needs data that are missing on {when}. {mend}")
+
+
+def windows_of(site: Site) -> Iterator[Window]:
+    """The hours in which a contract delivers or a job may run."""
+    for grid in site.of_type(Grid).values():
+        for contract in grid.contracts.values():
+            yield from contract.periods or ()
+    for job in site.of_type(Job).values():
+        yield from job.runs
+
+
+def calendar_profiles(site: Site, values: Iterable[Value], timelines: Sequence[Timeline]) -> list[Floats]:
+    """As days × steps, all that the calendar decides: tariffs, contracts' terms and hours, and jobs' windows."""
+    whole, steps = _joined(timelines)
+    profiles = [value.mean_over(whole) for value in dict.fromkeys(values) if isinstance(value, TimeOfUse)]
+    profiles += [_share_within(window, whole, site.zone) for window in dict.fromkeys(windows_of(site))]
+    contracts = (contract for grid in site.of_type(Grid).values() for contract in grid.contracts.values())
+    profiles += [contract.share_in_term(whole) for contract in contracts if contract.first_day or contract.last_day]
+    return [profile[steps] for profile in profiles]
+
+
+def _share_within(window: Window, timeline: Timeline, zone: ZoneInfo) -> Floats:
+    return timeline.mean_of(lambda moments: window.holds(wall_clock(moments, zone)))
+
+
+def _joined(timelines: Sequence[Timeline]) -> tuple[Timeline, np.ndarray]:
+    """One timeline through all, and where each day's steps lie in it."""
+    edges = np.unique(np.concatenate([timeline.edges for timeline in timelines]))
+    return Timeline(edges, timelines[0].zone), np.searchsorted(edges, [timeline.starts for timeline in timelines])
