@@ -27,9 +27,9 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _NAMES_SERIES = re.compile(
-    r"_?(entity_id|field|measurement|name|tags|table|sensor|meter|device|series|metric|topic)(.?id)?"
+    r"_?(entity.?id|field|measurement|name|tags|table|sensor|meter|device|series|metric|topic)(.?id)?"
 )
-_WRITTEN_ON_CHANGE = ("last_changed", "last_updated")
+_WRITTEN_ON_CHANGE = re.compile(r"last.?changed", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ def read_column(table: Table, column: int, times: Times, source: FileSource, uni
     rows = _in_order(table, column, times, values)
     moments, values, stated = _by_whole_seconds(times, values, rows, adds_up=unit.per_row and not source.counter)
 
-    gaps = source.gaps or ("hold" if table.names[times.columns[0]].lower() in _WRITTEN_ON_CHANGE else "missing")
+    gaps = source.gaps or ("hold" if _WRITTEN_ON_CHANGE.match(table.names[times.columns[0]]) else "missing")
     hold_for = source.hold_for if gaps == "hold" else None
     if len(moments) == 1 and unit.per_row and (source.counter or np.isnan(stated[0])):
         raise table.error(rows[0], "one row alone does not say over what time its energy flowed. Add the next row.")

@@ -99,12 +99,13 @@ def _separator(lines: list[str]) -> str:
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE)):
         return declared[1] if declared[1] in _SEPARATORS else ""
 
-    def merit(separator: str) -> tuple[int, int]:
-        rows = [row for line in lines if len(row := _cells(line[:10_000], separator)) > 1]
-        return sum(any(map(looks_like_time, row[:20])) for row in rows), len(rows)
+    def timed_rows(separator: str) -> int:
+        rows = (_cells(line[:10_000], separator) for line in lines)
+        return sum(len(row) > 1 and any(map(looks_like_time, row[:10] + row[10:][-10:])) for row in rows)
 
-    present = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
-    return max([*present, ""], key=merit)
+    merits = {mark: timed_rows(mark) for mark in _SEPARATORS if any(mark in line for line in lines)}
+    best = max(merits, key=merits.__getitem__, default="")
+    return "" if not best or (2 * merits[best] < len(lines) and 2 * merits[best] < timed_rows("")) else best
 
 
 def _cells(line: str, separator: str) -> list[str]:

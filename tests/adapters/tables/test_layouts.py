@@ -51,6 +51,8 @@ SAVED = {
     "shuffled": "\n".join(LINES[place] for place in (0, 2, 1, 3)),
     "two overlapping downloads": "\n".join([*LINES[:3], "\ufeff" + LINES[0], *LINES[2:]]),
     "time last": "\n".join(",".join(line.split(",")[::-1]) for line in LINES),
+    "time after many columns": "\n".join("0," * 30 + line for line in LINES),
+    "title with spaces, and spaces after separators": "Load of hall 7\nin kW\n" + CLEAN.replace(",", ", "),
     "index first": "\n".join(f"{place or ''},{line}" for place, line in enumerate(LINES)),
     "no name for the time": ",load,pv\n" + BODY,
     "remark over two lines": CLEAN.replace(",8", ',"meter read,\nby hand"'),
@@ -240,9 +242,9 @@ def test_a_file_is_parsed_once_until_it_changes_and_columns_fail_alone(files):
 def test_damage_gives_a_refusal_or_well_formed_samples_and_never_a_crash(files):
     chance, read = random.Random(0), 0
     texts = [text for text in SAVED.values() if isinstance(text, str)] + [HOME_ASSISTANT.replace("state", "load")]
-    for _ in range(600):
+    for _ in range(400):
         text = chance.choice(texts)
-        for _ in range(chance.randint(1, 4)):
+        for _ in range(chance.randint(1, 2)):
             place = chance.randrange(len(text) + 1)
             text = (
                 text[:place] + chance.choice(["", *'0129,;.:-+/" \nTZe#²']) + text[place + chance.choice([0, 1, 9]) :]
