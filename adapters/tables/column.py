@@ -63,6 +63,8 @@ def read_column(table: Table, column: int, times: Times, source: FileSource, uni
         starts, known = moments - lengths * times.are_ends, np.isfinite(values)
         values = values * unit.factor / (lengths / HOUR if unit.per_row else 1)
         samples = Samples(starts[known], (starts + lengths)[known], values[known])
+    if not len(samples):
+        raise InputError(f"{table.sheet}: the readings in column {table.name(column)} lie too far apart to be used.")
     _check_unit(table, column, unit, samples, source.counter)
     return Reading(samples, tuple(notes))
 

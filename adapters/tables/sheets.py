@@ -110,7 +110,7 @@ def _separator(lines: list[str]) -> str:
 
 def _cells(line: str, separator: str) -> list[str]:
     if separator:
-        return next(csv.reader([line.strip("\n")], delimiter=separator, skipinitialspace=True), [])
+        return next(csv.reader([line.replace("\n", " ")], delimiter=separator, skipinitialspace=True), [])
     line = line.strip()
     return re.split(r" {2,}" if "  " in line else r" (?!\d\d?:\d\d|[AaPp][Mm]\b)", line)
 
@@ -146,5 +146,5 @@ def _unwrapped(sheet: Sheet) -> Sheet:
     if not separator:
         return sheet
     texts = ((sheet.separator or ",").join(row).rstrip(sheet.separator)[:100_000] for row in sheet.rows)
-    cells = (_cells(text.replace("\n", " "), separator) for text in texts)
+    cells = (_cells(text, separator) for text in texts)
     return Sheet(sheet.path, *_within_limits(sheet.path, zip(sheet.lines, cells, strict=True)), separator, sheet.name)

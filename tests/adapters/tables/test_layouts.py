@@ -254,4 +254,4 @@ def test_damage_gives_a_refusal_or_well_formed_samples_and_never_a_crash(files):
             assert (samples.starts < samples.ends).all(), text
             assert (samples.ends[:-1] <= samples.starts[1:]).all(), text
             read += 1
-    assert read > 100
+    assert read > 50, "too few damaged files were readable to test anything"
