@@ -1,0 +1,142 @@
+"""The demo's day, told in the terminal as it passes."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
+
+import numpy as np
+from rich.console import Console
+
+from models.arrays import Floats
+from models.assets import Asset, Generator, Grid, Load, Renewable, Storage
+from models.plan import Plan
+from models.samples import Samples
+from models.spec import HOUR
+from models.values import evaluate
+from models.wording import money
+from scheduler.demo.day import OVERRIDDEN, OVERRIDE, OVERRIDE_FOR, THE_DAY, DemoDay, Step
+
+_WHY_COMMITTED = {
+    "scheduled": "as every day at this time, now that tomorrow's prices are out",
+    "changed": "as an order has begun or ended",
+    "shortfall": "as the last one fell short",
+    "pays": "as the latest forecasts show a cheaper one",
+}
+_PLAN_HEADINGS = ("price", "demand", "shifted", "sun+wind", "diesel", "battery", "grid", "SoC %")
+_DAY_HEADINGS = ("surprise", "shifted", "diesel", "battery", "(ahead)", "grid", "(ahead)", "SoC %")
+
+
+class Story:
+    def __init__(self, day: DemoDay, console: Console) -> None:
+        self._day, self._site, self._console = day, day.site, console
+        self._ahead: Plan | None = None
+        self._notes: list[tuple[str, str]] = []
+        self._problems: Sequence[str] = ()
+        self._running: set[str] = set()
+
+    def begin(self) -> None:
+        host, port = self._site.mqtt.address
+        self._heading(f"Three microgrids on {THE_DAY:%A, %d %B %Y}, on a fast clock")
+        self._console.print(
+            "Each has a diesel, a battery, renewables and flexible load. The plant is simulated and its weather "
+            f"is generated. The daemon is the real one, and they talk over MQTT at {host}:{port}."
+        )
+
+    def tell(self, step: Step) -> None:
+        """Prints each hour when it has ended, with what was notable in it."""
+        if self._ahead is None:
+            assert step.decision.day_ahead is not None
+            self._ahead = step.decision.day_ahead
+            self._show_plan(self._ahead)
+        self._notes += [(f"{self._clock(step.happened.timeline.start)}  {text}", s) for text, s in self._news(step)]
+        if (end := step.happened.timeline.end) % HOUR == 0:
+            self._show_hour(self._ahead, end - HOUR)
+            for text, style in self._notes:
+                self._console.print(f"  > {text}", style=style)
+            self._notes = []
+
+    def end(self, outcome: Plan, idle_cost: float) -> None:
+        currency, saving = self._site.currency, idle_cost - outcome.cost
+        self._heading("The bill")
+        self._console.print(f"Doing nothing  {money(idle_cost, currency):>15}")
+        self._console.print(f"With gridhelm  {money(outcome.cost, currency):>15}")
+        self._console.print(
+            f"Saved          {money(saving, currency):>15}  ({100 * saving / idle_cost:.1f} %)", style="bold green"
+        )
+        for violation in outcome.violations:
+            self._console.print(f"Not met from {self._clock(violation.start)}: {violation.message}", style="yellow")
+        if not outcome.violations:
+            self._console.print("Every limit was kept, and the batteries end no emptier than they began.")
+
+    def _show_plan(self, plan: Plan) -> None:
+        self._heading("The day-ahead plan, in kW")
+        self._row("", _PLAN_HEADINGS, style="dim")
+        (grid,) = self._site.of_type(Grid).values()
+        prices, shift_kw = evaluate(grid.import_price, plan.series, plan.timeline), self._sum(plan, Load, "shift_kw")
+        supply_kw = (self._sum(plan, kind) for kind in (Renewable, Generator, Storage, Grid))
+        columns = np.array([self._sum(plan, Load) - shift_kw, shift_kw, *supply_kw, self._soc_pct(plan)])
+        for step in np.flatnonzero(plan.timeline.starts < self._day.timeline.end):
+            self._row(self._clock(plan.timeline.starts[step]), [f"{prices[step]:.3f}", *_figures(columns[:, step])])
+        self._heading("The day as it goes: corrected every 15 minutes, in kW")
+        self._console.print("The surprise is demand less renewables, above what the day-ahead plan expected.")
+        self._row("", _DAY_HEADINGS, style="dim")
+
+    def _show_hour(self, ahead: Plan, start: int) -> None:
+        steps = [step.happened for step in self._day.steps if step.happened.timeline.start >= start]
+
+        def happened(figure: Callable[[Plan], Floats]) -> float:
+            return float(np.mean([figure(step) for step in steps]))
+
+        def planned(figure: Callable[[Plan], Floats]) -> float:
+            return float(Samples.on(ahead.timeline.edges, figure(ahead)).mean_over(np.array([start, start + HOUR]))[0])
+
+        def net_demand_kw(plan: Plan) -> Floats:
+            demand_kw = self._sum(plan, Load) - self._sum(plan, Load, "shift_kw")
+            return demand_kw - self._sum(plan, Renewable, "available_kw")
+
+        def power_of(kind: type[Asset], column: str = "power_kw") -> Callable[[Plan], Floats]:
+            return lambda plan: self._sum(plan, kind, column)
+
+        figures = [
+            happened(net_demand_kw) - planned(net_demand_kw),
+            happened(power_of(Load, "shift_kw")),
+            happened(power_of(Generator)),
+            *(mean(power_of(kind)) for kind in (Storage, Grid) for mean in (happened, planned)),
+            self._soc_pct(steps[-1])[0],
+        ]
+        self._row(self._clock(start), _figures(figures))
+
+    def _news(self, step: Step) -> Iterable[tuple[str, str]]:
+        if step.reply:
+            verdict = "accepted" if step.reply["accepted"] else f"refused: {step.reply['reason']}"
+            order = f"at {OVERRIDE['power_kw']} kW for {OVERRIDE['for']}"
+            yield f"An operator's override holds {OVERRIDDEN} {order}. It is {verdict}.", "magenta"
+        if step.happened.timeline.start == self._day.override_start + OVERRIDE_FOR:
+            yield f"The override has ended. {OVERRIDDEN}: {step.setpoints[OVERRIDDEN].explanation}", "magenta"
+        if step.is_committed_anew and (why := _WHY_COMMITTED.get(step.decision.commitment_reason or "")):
+            yield f"A new day-ahead plan, {why}.", "cyan"
+        running = {name for name in self._site.of_type(Generator) if step.setpoints[name].running}
+        for name in sorted(running - self._running):
+            yield f"{name} starts. {step.setpoints[name].explanation}", "cyan"
+        yield from ((problem, "yellow") for problem in step.problems if problem not in self._problems)
+        self._running, self._problems = running, step.problems
+
+    def _sum(self, plan: Plan, kind: type[Asset], column: str = "power_kw") -> Floats:
+        return np.asarray(np.sum([plan.assets[name][column] for name in self._site.of_type(kind)], axis=0))
+
+    def _soc_pct(self, plan: Plan) -> Floats:
+        stores = self._site.of_type(Storage)
+        capacities = [store.capacity_kwh for store in stores.values()]
+        return np.asarray(np.average([plan.assets[name]["soc_pct"] for name in stores], axis=0, weights=capacities))
+
+    def _clock(self, moment: float) -> str:
+        return f"{datetime.fromtimestamp(moment, self._site.zone):%H:%M}"
+
+    def _heading(self, text: str) -> None:
+        self._console.print(f"\n{text}", style="bold")
+
+    def _row(self, label: str, cells: Sequence[str], style: str = "") -> None:
+        self._console.print(f"{label:5}{''.join(cell.rjust(9) for cell in cells)}", style=style, soft_wrap=True)
+
+
+def _figures(values: Iterable[float]) -> list[str]:
+    return [f"{value:,.0f}" if abs(value) >= 0.5 else "0" for value in values]
