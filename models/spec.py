@@ -13,6 +13,7 @@ MINUTE, HOUR, DAY = 60, 3600, 86400
 _UNIT_SECONDS = {"d": DAY, "h": HOUR, "min": MINUTE, "s": 1}
 _DURATION_PART = r"(\d+(?:\.\d+)?) ?(d|h|min|s) ?"
 _LONGEST_DURATION = 36500 * DAY
+DURATION_SCHEMA = {"anyOf": [{"type": "string", "pattern": f"^({_DURATION_PART})+$"}, {"const": 0}]}
 
 
 class Spec(BaseModel):
@@ -95,7 +96,7 @@ Duration = Annotated[
     int,  # seconds
     BeforeValidator(parse_duration),
     PlainSerializer(format_duration),
-    WithJsonSchema({"anyOf": [{"type": "string", "pattern": f"^({_DURATION_PART})+$"}, {"const": 0}]}),
+    WithJsonSchema(DURATION_SCHEMA),
 ]
 ClockTime = Annotated[
     time,

@@ -1,0 +1,67 @@
+"""Site files to start from, each with generated series so that it works at once."""
+
+import json
+import os
+from datetime import date, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, Profile, synthetic_series, write_series_csv
+from adapters.site_schema import site_schema
+from models.errors import InputError
+from models.spec import MINUTE
+from models.timeline import Timeline, midnight
+
+ZONE = ZoneInfo("Europe/Berlin")
+DAYS_BEFORE, DAYS_AFTER = 35, 14
+
+_HERE = Path(__file__).parent
+_SPOT = Profile("price", 110)
+TEMPLATES = {
+    "battery": (_HERE / "battery.yaml", {"spot": _SPOT, "load": Profile("offices", 80), "pv": Profile("pv", 150)}),
+    "island": (
+        _HERE / "island.yaml",
+        {"load": Profile("homes", 300), "pv": Profile("pv", 400), "wind_speed": Profile("wind_speed", 6.5)},
+    ),
+    "microgrids": (MICROGRIDS_SITE, MICROGRIDS_PROFILES),
+    "hub": (
+        _HERE / "hub.yaml",
+        {
+            "spot": _SPOT,
+            "load": Profile("industry", 500),
+            "heat": Profile("heat", 700),
+            "sun": Profile("irradiance", 950),
+        },
+    ),
+}
+
+
+def write_site(target: Path, template: str, around: date) -> list[Path]:
+    """Writes the site file, its series and the schema, and gives their paths. No file is ever replaced."""
+    site = target if target.suffix.lower() in (".yaml", ".yml") else target / "site.yaml"
+    series, schema = site.with_name("series.csv"), site.with_name("site.schema.json")
+    for path in (site, series):
+        if os.path.lexists(path):
+            raise InputError(f"{path} exists, and is left as it is. Name a new folder: gridhelm init FOLDER.")
+    text, profiles = TEMPLATES[template][0].read_text(encoding="utf-8"), TEMPLATES[template][1]
+    first, last = (midnight(around + timedelta(days=days), ZONE) for days in (-DAYS_BEFORE, DAYS_AFTER + 1))
+    timeline = Timeline.regular(first, last, 15 * MINUTE, ZONE)
+    contents = {site: f"# yaml-language-server: $schema={schema.name}\n{text}", series: ""}
+    if not os.path.lexists(schema):
+        contents[schema] = json.dumps(site_schema(), indent=2) + "\n"
+
+    written: list[Path] = []
+    try:
+        site.parent.mkdir(parents=True, exist_ok=True)
+        for path, content in contents.items():
+            with path.open("x", encoding="utf-8") as file:
+                written.append(path)
+                file.write(content)
+        write_series_csv(series, timeline, synthetic_series(timeline, profiles))
+    except OSError as error:
+        for path in written:
+            path.unlink()
+        raise InputError(
+            f"{error.filename or site}: cannot be written: {error.strerror}. Name another folder."
+        ) from None
+    return written

@@ -1,0 +1,12 @@
+"""`gridhelm schema`."""
+
+import json
+
+from scheduler.cli.common import JsonOption
+
+
+def command(as_json: JsonOption = False) -> None:
+    """Print the site file's JSON Schema, for editors."""
+    from adapters.site_schema import site_schema
+
+    print(json.dumps(site_schema(), indent=None if as_json else 2))

@@ -1,0 +1,142 @@
+"""Holds the series against the site's ratings, to find a wrong unit or a reversed sign."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from models.arrays import Floats
+from models.assets import Grid, Load, Renewable, Storage
+from models.samples import SeriesData
+from models.site import Site
+from models.units import Quantity
+from models.values import SeriesRef, TimeOfUse, Value, varying_keys
+from models.wording import figure, kw
+from scheduler.commissioning.findings import Finding
+from scheduler.commissioning.wiring import fed_buses
+from scheduler.daemon.ratings import plausible_kw, rating_kw
+
+_OUT_OF_SCALE = 100  # a site may be lopsided, but a wrong unit is a factor of 1000
+_LEAST_PRICE = 0.002
+# No energy usually costs more than this per kWh. Other currencies have too many scales to tell.
+_MOST_PRICE = {
+    **dict.fromkeys(("EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD", "SGD"), 3),
+    **dict.fromkeys(("DKK", "NOK", "SEK", "PLN", "RON", "CNY", "BRL", "ZAR"), 20),
+}
+_ENERGY_PRICES = ("import_price", "export_price", "fuel_price")
+_WEATHER_LIMITS = {Quantity.WIND_SPEED: (75, "m/s"), Quantity.IRRADIANCE: (1.6, "kW/m2"), Quantity.FRACTION: (1, "")}
+
+
+def check_plausibility(site: Site, series: Mapping[str, SeriesData]) -> Iterator[Finding]:
+    check = _Plausibility(site, series)
+    for name, asset in site.assets.items():
+        subject = f"assets.{name}"
+        if isinstance(asset, Load):
+            yield from check.demand(f"{subject}.demand", asset)
+        elif isinstance(asset, Renewable) and asset.available is not None:
+            yield from check.supply(f"{subject}.available", asset, asset.available)
+        elif isinstance(asset, Grid):
+            yield from check.earnings(f"{subject}.export_price", asset)
+    for path, value, quantity in varying_keys(site):
+        subject = ".".join(map(str, path))
+        if path[-1] in _ENERGY_PRICES:
+            yield from check.price(subject, value)
+        elif quantity in _WEATHER_LIMITS:
+            yield from check.bounded(subject, value, *_WEATHER_LIMITS[quantity])
+
+
+class _Plausibility:
+    def __init__(self, site: Site, series: Mapping[str, SeriesData]) -> None:
+        self._site, self._series = site, series
+
+    def _values(self, value: Value) -> list[Floats]:
+        """As the asset gets them, from each source that could be read."""
+        if isinstance(value, TimeOfUse):
+            return [np.array([value.default, *(period.price for period in value.periods)])]
+        if not isinstance(value, SeriesRef):
+            return [np.array([value])]
+        data = self._series[value.series]
+        return [side.values * value.scale + value.offset for side in (data.actual, data.forecast) if len(side)]
+
+    def _peak(self, value: Value) -> float:
+        """But for stray values."""
+        return max((float(np.quantile(np.abs(values), 0.95)) for values in self._values(value)), default=0)
+
+    def _ask_unit(self, value: Value) -> str:
+        if isinstance(value, SeriesRef):
+            return f"Is series '{value.series}' really in {self._site.series[value.series].unit}?"
+        return "Check the number's unit."
+
+    def _sizes_kw(self, bus: str) -> tuple[float, float]:
+        """The stated ratings and the peak demand of a bus's carrier."""
+        buses = {name for name, other in self._site.buses.items() if other.carrier == self._site.buses[bus].carrier}
+        ratings = [
+            asset.import_limit_kw if isinstance(asset, Grid) else rating_kw(asset)
+            for asset in self._site.assets.values()
+            if buses & ({asset.bus} if isinstance(asset, Storage) else fed_buses(asset))
+        ]
+        peaks = [self._peak(load.demand) for load in self._site.of_type(Load).values() if load.bus in buses]
+        return sum(filter(math.isfinite, ratings)), sum(peaks)
+
+    def _sign(self, subject: str, value: Value, what: str) -> Iterator[Finding]:
+        for values in self._values(value):
+            below, above = -values[values < 0].sum(), values[values > 0].sum()
+            if below > above:
+                mend = f": {{series: {value.series}, scale: {-value.scale:g}}}" if isinstance(value, SeriesRef) else ""
+                yield Finding(
+                    "error", subject, f"It is mostly negative, and {what} is positive. Reverse its sign{mend}."
+                )
+                return
+            if below > above / 20:
+                message = (
+                    f"It is negative {100 * np.mean(values < 0):.0f} % of the time. Does the meter see {what} alone?"
+                )
+                yield Finding("warning", subject, message)
+                return
+
+    def demand(self, subject: str, load: Load) -> Iterator[Finding]:
+        yield from self._sign(subject, load.demand, "demand")
+        peak, limit, ask = self._peak(load.demand), plausible_kw(self._site, load), self._ask_unit(load.demand)
+        rated, demanded = self._sizes_kw(load.bus)
+        highest = max((float(np.abs(values).max()) for values in self._values(load.demand)), default=0)
+        against = f"and all that supplies it is rated {kw(rated)}. {ask}"
+        if peak > limit:
+            yield Finding("error", subject, f"It reaches {kw(peak)}, {against}")
+        elif 0 < rated < peak / _OUT_OF_SCALE:
+            yield Finding(
+                "warning", subject, f"It reaches {kw(peak)}, and the stated ratings come to {kw(rated)}. {ask}"
+            )
+        elif peak > 0 and demanded < rated / _OUT_OF_SCALE:
+            yield Finding("warning", subject, f"It reaches only {figure(peak)} kW, {against}")
+        elif highest > min(limit, _OUT_OF_SCALE * peak or math.inf):
+            yield Finding("warning", subject, f"It has stray values up to {kw(highest)}. Remove them from the source.")
+
+    def supply(self, subject: str, renewable: Renewable, available: Value) -> Iterator[Finding]:
+        yield from self._sign(subject, available, "generation")
+        peak, ask = self._peak(available), self._ask_unit(available)
+        size = renewable.max_kw or sum(self._sizes_kw(renewable.bus))
+        basis = "its 'max_kw' is" if renewable.max_kw else "the rest of the site comes to"
+        if renewable.max_kw and peak > 3 * size:
+            yield Finding("error", subject, f"It reaches {kw(peak)}, and {basis} {kw(size)}. {ask}")
+        elif size and peak and not size / (3 * _OUT_OF_SCALE) < peak < 20 * size:
+            yield Finding("warning", subject, f"It reaches {figure(peak)} kW, and {basis} {kw(size)}. {ask}")
+
+    def price(self, subject: str, value: Value) -> Iterator[Finding]:
+        """By the median, so that real spikes pass. An offset would hide a series that is far too small."""
+        bare = value.model_copy(update={"offset": 0}) if isinstance(value, SeriesRef) else value
+        for values in self._values(bare):
+            usual = float(np.median(np.abs(values)))
+            is_tiny = isinstance(value, SeriesRef) and 0 < usual < _LEAST_PRICE
+            if is_tiny or usual > _MOST_PRICE.get(self._site.currency, math.inf):
+                message = f"It is usually {usual:.3g} {self._site.currency} per kWh. {self._ask_unit(value)}"
+                yield Finding("warning", subject, message)
+                return
+
+    def earnings(self, subject: str, grid: Grid) -> Iterator[Finding]:
+        if any(np.median(values) < 0 for values in self._values(grid.export_price or 0)):
+            yield Finding("warning", subject, "It is mostly negative, so exporting costs money. Earnings are positive.")
+
+    def bounded(self, subject: str, value: Value, most: float, unit: str) -> Iterator[Finding]:
+        if (peak := self._peak(value)) > most:
+            reached = f"{figure(peak)} {unit}".strip()
+            yield Finding("error", subject, f"It often reaches {reached}, which cannot be. {self._ask_unit(value)}")
