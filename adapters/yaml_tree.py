@@ -30,7 +30,7 @@ _QUOTED_OR_ODD_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\t\u00a0]
 _SYNTAX_MENDS = {
     "escape": "A backslash is special between double quotes: use single quotes, or '/' in a path.",
     "mapping values are not allowed": "Check the indentation, the ':' on the line above, and quote values with ': '.",
-    "cannot start any token": "Put the value in quotes.",
+    "cannot start any token": "Put the value in quotes, or remove the line if it is a code fence.",
     "expected ',' or": "Check for a missing comma or closing bracket.",
     "could not find expected ':'": "Write each entry as 'key: value', with a space after the colon.",
     "end of stream": "Close the quote or the bracket.",

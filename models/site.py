@@ -14,7 +14,7 @@ from models.settings.influx import InfluxSettings, InfluxSource
 from models.settings.mqtt import MqttSettings
 from models.settings.resilience import Resilience
 from models.settings.series import SeriesSpec
-from models.spec import Name, Spec, ZoneName
+from models.spec import Currency, Name, Spec, ZoneName
 from models.units import EXAMPLE_UNITS, Quantity
 from models.values import SeriesRef, TimeOfUse, varying_keys
 
@@ -35,7 +35,7 @@ class Site(Spec):
     version: Literal[1]
     name: Name
     timezone: ZoneName
-    currency: Annotated[str, Field(pattern=r"^[A-Z]{3}$")]
+    currency: Currency
     """An ISO 4217 code, such as EUR."""
     schedule: Schedule = Schedule()
     control: Control = Control()
@@ -62,6 +62,13 @@ class Site(Spec):
     def used_series(self) -> tuple[str, ...]:
         """The series that some key refers to, in the file's order."""
         used = {value.series for _, value, _ in varying_keys(self) if isinstance(value, SeriesRef)}
+        return tuple(name for name in self.series if name in used)
+
+    @cached_property
+    def foreseen_series(self) -> tuple[str, ...]:
+        """The used series that a plan needs: all but the records of outages, which only a backtest plays."""
+        keys = (value for path, value, _ in varying_keys(self) if path[-2:] != ("outage", "actual"))
+        used = {value.series for value in keys if isinstance(value, SeriesRef)}
         return tuple(name for name in self.series if name in used)
 
     def networks(self, without: frozenset[str] = frozenset()) -> list[frozenset[str]]:

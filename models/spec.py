@@ -72,6 +72,12 @@ def _check_name(name: str) -> str:
     return name
 
 
+def _check_currency(code: str) -> str:
+    if not re.fullmatch(r"[A-Z]{3}", code):
+        raise ValueError("a currency is a code of three capitals, such as EUR or USD")
+    return code
+
+
 def _check_zone(name: str) -> str:
     try:
         ZoneInfo(name)
@@ -106,6 +112,7 @@ ClockTime = Annotated[
 ]
 Day = Annotated[date, BeforeValidator(_parse_day)]
 Name = Annotated[str, AfterValidator(_check_name)]
+Currency = Annotated[str, AfterValidator(_check_currency)]
 ZoneName = Annotated[str, AfterValidator(_check_zone)]
 Number = Annotated[float, Field(ge=-1e12, le=1e12), BeforeValidator(_refuse_flag)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12), BeforeValidator(_refuse_flag)]
