@@ -1,6 +1,6 @@
 """Runs independent tasks side by side: on this machine's cores, or on a Dask cluster."""
 
-import multiprocessing
+import multiprocessing.util
 import os
 import signal
 import threading
@@ -91,6 +91,8 @@ def _start_worker(lifeline: Connection) -> None:
     def exit_when_cut() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv_bytes()
+        # Pyomo holds a named semaphore, which would otherwise be reported as leaked.
+        multiprocessing.util._run_finalizers()  # type: ignore[attr-defined]
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

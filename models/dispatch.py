@@ -29,7 +29,7 @@ def setpoints_at(site: Site, plan: Plan, step: int, out_of_service: Collection[s
         elif isinstance(asset, Storage | Renewable):
             setpoints[name] = Setpoint(power_kw=at(name))
     for zone in meter_zones(site, out_of_service):
-        moment = _ZoneStep(zone, plan, step)
+        moment = _ZoneStep(zone, plan, step, site.control.co2_price)
         setpoints |= {name: Setpoint(power_kw=at(name), band=moment.store_band(name)) for name in zone.stores}
         setpoints |= {name: moment.renewable_setpoint(site, name) for name in zone.renewables}
     return setpoints
@@ -67,8 +67,13 @@ def _open_cap_kw(site: Site, renewable: Renewable, most_seen_kw: float) -> float
 
 
 class _ZoneStep:
-    def __init__(self, zone: MeterZone, plan: Plan, step: int) -> None:
+    def __init__(self, zone: MeterZone, plan: Plan, step: int, co2_price: float) -> None:
         self._zone, self._plan, self._step = zone, plan, step
+        imports = (
+            grid.next_kwh_price(self._at(name), plan.series, plan.timeline, co2_price)[step]
+            for name, grid in zone.grids.items()
+        )
+        self._import_price = float(min(imports, default=float("inf")))
         self._import_kw = sum(self._at(name) for name in zone.grids)
         self._curtailed_kw = sum(self._at(name, "available_kw") - self._at(name) for name in zone.renewables)
         exports = [self._price(grid.export_price) for grid in zone.grids.values() if grid.export_price is not None]
@@ -86,9 +91,8 @@ class _ZoneStep:
         if "energy_value" not in columns:
             return GridBand()
         worth, meter_kw = self._at(name, "energy_value"), self._import_kw - self._curtailed_kw
-        import_price = min((self._price(grid.import_price) for grid in zone.grids.values()), default=float("inf"))
         takes = worth * store.charge_efficiency - store.charge_price >= self._export_price
-        covers = worth / store.discharge_efficiency + store.wear_price < import_price
+        covers = worth / store.discharge_efficiency + store.wear_price < self._import_price
         peaks_kw = [self._at(grid, "peak_kw") for grid in zone.grids if "peak_kw" in self._plan.assets[grid]]
         return GridBand(
             min_kw=round(min(meter_kw, 0), 6) if takes else None,

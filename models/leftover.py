@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.assets import Converter, Generator, Grid, Storage
+from models.assets import Converter, Generator, Grid, Load, Storage
 from models.problem import Leftover, Problem
 
 
@@ -14,16 +14,25 @@ def supply_prices(problem: Problem, bus: str, visited: frozenset[str] = frozense
     offers = []
     for asset in site.assets.values():
         if isinstance(asset, Grid) and asset.bus in network:
-            offers.append(np.atleast_2d(problem.value(asset.import_price))[0])
+            offers.append(_grid_price(problem, asset, network))
         elif isinstance(asset, Generator) and asset.bus in network:
             price = running_price(problem, asset, visited | network)
             offers += [] if price is None else [price]
     return np.min(offers, axis=0) if offers else None
 
 
+def _grid_price(problem: Problem, grid: Grid, network: frozenset[str]) -> Floats:
+    """With the price of its CO₂, and under the contract in which the network's demand would end."""
+    site, series = problem.site, {name: values[0] for name, values in problem.scenarios.values.items()}
+    loads = (load for load in site.of_type(Load).values() if grid.contracts and load.bus in network)
+    demand_kw = sum(np.atleast_2d(problem.value(load.demand))[0] for load in loads)
+    return grid.next_kwh_price(demand_kw, series, problem.timeline, site.control.co2_price)
+
+
 def running_price(problem: Problem, unit: Generator, visited: frozenset[str] = frozenset()) -> Floats | None:
     """What a kWh from the unit costs at full load, with its fuel. None if nothing outside supplies that."""
     price = np.atleast_2d(problem.value(unit.fuel_price))[0] + unit.running_cost_per_h / unit.max_kw
+    price = price + problem.site.control.co2_price * np.atleast_2d(problem.value(unit.co2_kg_per_kwh))[0]
     if not isinstance(unit, Converter):
         return np.asarray(price)
     fuel = None if unit.input in visited else supply_prices(problem, unit.input, visited)

@@ -1,5 +1,7 @@
 """An outside supply of any carrier."""
 
+from collections.abc import Mapping
+from itertools import accumulate
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
@@ -11,12 +13,14 @@ from models.assets.contract import MOST_CONTRACTS, Contract, settle_in_order
 from models.errors import SpecError
 from models.settings.resilience import OutageRisk
 from models.spec import HOUR, Name, NonNegative
-from models.timeline import step_end, step_start
-from models.values import Emissions, OptionalPrice, Price, Value
+from models.timeline import Timeline, step_end, step_start
+from models.values import Emissions, OptionalPrice, Price, Value, evaluate
 
 if TYPE_CHECKING:
     from models.formulation.block import Block, Expressions
     from models.problem import Problem
+
+_NEGLIGIBLE_KW = 1e-4
 
 
 class Grid(BusAsset):
@@ -50,6 +54,17 @@ class Grid(BusAsset):
         if self.export_price is None:
             return 0
         return float("inf") if self.max_export_kw is None else self.max_export_kw
+
+    def next_kwh_price(
+        self, import_kw: Floats | float, series: Mapping[str, Floats], timeline: Timeline, co2_price: float = 0
+    ) -> Floats:
+        """What one more kWh costs on top of `import_kw`: at the first contract with room, or else at `import_price`."""
+        price = evaluate(self.import_price, series, timeline)
+        volumes_kw = [contract.volume_kw * contract.share_delivering(timeline) for contract in self.contracts.values()]
+        for contract, covered_kw in reversed(list(zip(self.contracts.values(), accumulate(volumes_kw), strict=True))):
+            own_price = 0 if contract.take_or_pay else evaluate(contract.price, series, timeline)
+            price = np.where(np.maximum(import_kw, 0) < covered_kw - _NEGLIGIBLE_KW, own_price, price)
+        return price + co2_price * evaluate(self.co2_kg_per_kwh, series, timeline)
 
     def energy_prices(self) -> tuple[Value, ...]:
         prices = (self.import_price, self.export_price, *(contract.price for contract in self.contracts.values()))

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from models.arrays import Flags, Floats
-from models.assets import Grid, Line, Renewable
+from models.assets import Grid, Job, Line, Load, Renewable
 from models.formulation.weights import Penalty
 from models.plan import Plan
 from models.problem import Problem
@@ -93,24 +93,37 @@ class Situation:
         for name, grid in self.grids(bus).items():
             power_kw = self.plan.assets[name]["power_kw"]
             # Where nothing is traded, what a store or a generator avoids is still the import price.
-            price = self.values(grid.import_price)
+            price = grid.next_kwh_price(power_kw, self.plan.series, self.plan.timeline)
             if grid.export_price is not None:
                 price = np.where(power_kw < -NOISE_KW, self.values(grid.export_price), price)
             tariff = np.where(np.isnan(tariff) | (np.abs(power_kw) > NOISE_KW), price, tariff)
         return tariff
 
-    def avoided_prices(self, bus: str) -> Floats:
-        """What a kWh supplied at a bus saves. Where it has replaced all import, that is more than one more would."""
-        return np.fmax(self.prices(bus), self._tariff(bus))
+    def _quoted_prices(self, bus: str, *, supplying: bool) -> Floats:
+        """What an operator can find on the bill: the tariff of what is traded, or of the import that a supply avoids.
+
+        Where neither applies, the solver's figure.
+        """
+        tariff = self._tariff(bus)
+        applies = ~np.isnan(tariff) & (supplying | (np.abs(self._net_import_kw(bus)) > NOISE_KW))
+        return np.where(applies, tariff, self.prices(bus))
 
     def price(self, bus: str) -> float | None:
         price = float(self.prices(bus)[self.step])
         return None if np.isnan(price) else price
 
-    def while_price(self, bus: str, verb: str = "costs", *, avoided: bool = False) -> str:
-        """A clause such as ' while electricity costs 0.08 EUR/kWh', or nothing if the price is not known."""
-        price = float((self.avoided_prices(bus) if avoided else self.prices(bus))[self.step])
-        return "" if np.isnan(price) else f" while {self.site.buses[bus].carrier} {verb} {self.per_kwh(price)}"
+    def while_worth(self, bus: str) -> str:
+        """A clause such as ' while heat is worth 0.08 EUR/kWh', or nothing if that is not known."""
+        price = self.price(bus)
+        return "" if price is None else f" while {self.site.buses[bus].carrier} is worth {self.per_kwh(price)}"
+
+    def while_price(self, bus: str, *, supplying: bool = False) -> str:
+        """A clause such as ' while electricity costs 0.08 EUR/kWh' where a tariff applies, and else the worth."""
+        import_kw = self.net_import_kw(bus)
+        if not self.grids(bus) or not (supplying or abs(import_kw) > NOISE_KW):
+            return self.while_worth(bus)
+        subject = "export earns" if import_kw < -NOISE_KW else f"{self.site.buses[bus].carrier} costs"
+        return f" while {subject} {self.per_kwh(float(self._tariff(bus)[self.step]))}"
 
     def next_run(self, flags: Flags) -> slice | None:
         """The first unbroken run of later steps in which `flags` hold."""
@@ -121,13 +134,23 @@ class Situation:
         return slice(int(later[0]), int(later[breaks[0] if len(breaks) else -1]) + 1)
 
     def when(self, run: slice, bus: str, supplied_kw: Floats) -> str:
-        """Such as 'from 17:00 at 0.41 EUR/kWh': the run's start, and the mean price of its energy."""
+        """Such as 'from 17:00 at 0.41 EUR/kWh': the run's start, and its mean price or what outweighs that."""
         text = f"from {self.clock(self.plan.timeline.edges[run.start])}"
-        prices = self.avoided_prices(bus) if supplied_kw[run.start] > 0 else self.prices(bus)
+        if supplied_kw[run.start] <= 0:
+            if self.is_surplus(bus, -supplied_kw)[run].all():
+                return f"{text} on the site's own surplus"
+        elif any(self._peak_binds(name)[run].any() for name in self.grids(bus)):
+            return f"{text} against the peak charge"
+        elif self.grids(bus) and any(self.obstacle(bus, step=step) for step in range(run.start, run.stop)):
+            return f"{text} when no more can be imported"
+        price = self.mean_price(run, bus, supplied_kw)
+        return text if np.isnan(price) else f"{text} at {self.per_kwh(price)}"
+
+    def mean_price(self, run: slice, bus: str, supplied_kw: Floats) -> float:
+        """Of a run's energy. NaN if it is not known."""
         energy_kwh = np.abs(supplied_kw[run]) * self.plan.timeline.hours[run]
-        if np.isnan(prices[run]).any() or not energy_kwh.any():
-            return text
-        return f"{text} at {self.per_kwh(float(np.average(prices[run], weights=energy_kwh)))}"
+        prices = self._quoted_prices(bus, supplying=bool(supplied_kw[run.start] > 0))[run]
+        return float(np.average(prices, weights=energy_kwh)) if energy_kwh.any() else np.nan
 
     # The network
 
@@ -148,31 +171,40 @@ class Situation:
         """The grid connections in service that lines join to a bus."""
         return {name: grid for name, grid in self._grids.items() if grid.bus in self._network_of[bus]}
 
+    def _total_kw(self, bus: str, kind: type[Grid | Renewable | Load | Job], column: str = "power_kw") -> Floats:
+        """Over the buses that lines join to one."""
+        names = (name for name, asset in self.site.of_type(kind).items() if asset.bus in self._network_of[bus])
+        return sum((self.plan.assets[name][column] for name in names), np.zeros(len(self.plan.timeline)))
+
+    def _net_import_kw(self, bus: str) -> Floats:
+        return self._total_kw(bus, Grid)
+
     def net_import_kw(self, bus: str) -> float:
-        return sum(self.planned(name) for name in self.grids(bus))
+        return float(self._net_import_kw(bus)[self.step])
 
-    def renewable_kw(self, bus: str) -> float:
-        renewables = self.site.of_type(Renewable).items()
-        return sum(self.planned(name) for name, asset in renewables if asset.bus in self._network_of[bus])
+    def is_surplus(self, bus: str, drawn_kw: Floats | float) -> Flags:
+        """In each step, whether nothing is imported and most of a draw is renewable power that no load wants."""
+        spare_kw = self._total_kw(bus, Renewable) - self._total_kw(bus, Load) - self._total_kw(bus, Job)
+        return np.asarray((self._net_import_kw(bus) <= NOISE_KW) & (spare_kw > drawn_kw / 2))
 
-    def obstacle(self, bus: str, *, exporting: bool = False) -> str | None:
+    def obstacle(self, bus: str, *, exporting: bool = False, step: int | None = None) -> str | None:
         """Why no more can be imported to a bus, or exported from it, as a clause. None if more can."""
-        grids = self.grids(bus)
+        grids, step = self.grids(bus), self.step if step is None else step
         if not grids:
             return f"no grid connection reaches bus '{bus}'"
-        reached, limits = self._reach(bus, exporting)
+        reached, limits = self._reach(bus, exporting, step)
         for name, grid in grids.items():
             if grid.bus not in reached:
                 continue
             limit_kw = grid.export_limit_kw if exporting else grid.import_limit_kw
-            if not reaches(self.planned(name) * (-1 if exporting else 1), limit_kw):
+            if not reaches(self.plan.assets[name]["power_kw"][step] * (-1 if exporting else 1), limit_kw):
                 return None
             direction = "export" if exporting else "import"
             at_limit = f"'{name}' is at its {direction} limit of {kw(limit_kw)}"
             limits.append(at_limit if limit_kw else f"'{name}' allows no {direction}")
         return " and ".join(limits)
 
-    def _reach(self, bus: str, exporting: bool) -> tuple[list[str], list[str]]:
+    def _reach(self, bus: str, exporting: bool, step: int) -> tuple[list[str], list[str]]:
         """The buses that lines with room to spare join to `bus`, and the full lines at their edge."""
         reached, full = [bus], []
         for here in reached:
@@ -180,19 +212,25 @@ class Situation:
                 if here not in (line.from_bus, line.to_bus):
                     continue
                 there, outward = (line.to_bus, 1) if here == line.from_bus else (line.from_bus, -1)
-                if reaches(self.planned(name) * outward * (1 if exporting else -1), line.max_kw):
+                if reaches(self.plan.assets[name]["power_kw"][step] * outward * (1 if exporting else -1), line.max_kw):
                     full.append((there, f"'{name}' is at its limit of {kw(line.max_kw)}"))
                 elif there not in reached:
                     reached.append(there)
         return reached, [clause for there, clause in full if there not in reached]
 
     def peak_held(self, bus: str) -> str | None:
-        """A clause that names the peak, if more import now would raise a peak charge."""
-        months = self.plan.timeline.months
+        """A clause that names the peak charge, if it is what keeps the import from rising now."""
         for name, grid in self.grids(bus).items():
-            planned_kw = self.plan.assets[name]["power_kw"][months == months[self.step]].max()
-            peak_kw = max(float(planned_kw), self.state(name).month_peak_kw)
-            if grid.peak_price and peak_kw > NOISE_KW and reaches(self.planned(name), peak_kw):
+            if self._peak_binds(name)[self.step]:
                 charge = f"{figure(grid.peak_price)} {self.site.currency}"
-                return f"to hold '{name}' at the month's peak of {kw(peak_kw)}, which costs {charge} per kW"
+                return f"to hold '{name}' at {kw(self.planned(name))}, as a higher peak costs {charge} per kW"
         return None
+
+    def _peak_binds(self, name: str) -> Flags:
+        """At the month's peak, or below it with a price above the tariff: in some scenario the peak is reached."""
+        grid, power_kw, months = self._grids[name], self.plan.assets[name]["power_kw"], self.plan.timeline.months
+        peaks_kw = np.array([power_kw[months == month].max() for month in range(months[-1] + 1)])
+        peaks_kw[0] = max(peaks_kw[0], self.state(name).month_peak_kw)
+        is_dearer = self.prices(grid.bus) > self.values(grid.import_price) + 2 * self.price_resolution
+        is_at_peak = power_kw >= peaks_kw[months] * (1 - 1e-4) - NOISE_KW
+        return np.asarray((grid.peak_price > 0) & (power_kw > NOISE_KW) & (is_at_peak | is_dearer))

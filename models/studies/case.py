@@ -20,6 +20,8 @@ from models.values import Value
 if TYPE_CHECKING:
     from models.formulation.network import Network
 
+_BATCH = 10
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -48,6 +50,11 @@ class Case:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "site", self.site.model_copy(update={"influx": None, "mqtt": MqttSettings()}))
+
+    @property
+    def batches(self) -> list[slice]:
+        """The scenarios of each task. Their number is fixed, so that no result depends on the number of workers."""
+        return [slice(first, first + _BATCH) for first in range(0, len(self.futures), _BATCH)]
 
     def within(self, scenarios: slice | Ints) -> "Case":
         return replace(self, futures=self.futures[scenarios])

@@ -154,13 +154,15 @@ def size(
 
 def _search_whole(case: Case, benders: Benders, risk: Risk, gap: float, watcher: Watcher) -> list[Bounds]:
     design, history = search_whole(case, risk, gap, watcher)
-    if design is not None:
-        benders.try_design(design, watcher)
-    if benders.has_design and history:
-        return history
-    # Decomposition finds some design in a round or two, or else says why there is none.
-    last = benders.search(risk, gap, watcher)[-1]
-    return [*history, Bounds(max(bounds.lower for bounds in (*history, last)), last.upper)]
+    lower = history[-1].lower if history else -np.inf
+    if design is not None and history and history[-1].is_within(gap):
+        benders.try_design(design, Watcher())
+    if not benders.has_design:  # decomposition soon has a fair design, or else says why there is none
+        lower = max(lower, benders.search(risk, gap, watcher)[-1].lower)
+        if design is not None:
+            benders.try_design(design, Watcher())
+    upper = risk_figures(benders.best(risk).costs, case.futures.probabilities, risk)["objective"]
+    return [*history[:-1], Bounds(min(lower, upper), upper)]
 
 
 def _units(case: Case, design: Floats) -> dict[str, int]:

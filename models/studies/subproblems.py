@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from models.arrays import Floats
 from models.errors import InputError, PlanningError
 from models.formulation.network import BUS_PREFIX
-from models.solving.highs import load
 from models.solving.program import TOLERANCE, InfeasibleError, Program
+from models.solving.search import load
 from models.studies.case import Case
 from models.studies.operation import Operation
+from models.studies.search import plain_highs
 from models.studies.totals import Totals, expected_totals, scenario_totals
 
 Basis = NDArray[np.int8]
@@ -132,9 +133,7 @@ def _fence(operation: Operation, scenario: int, design: Floats) -> Fence:
 
 
 def _solve(program: Program, scale: float, start: Basis | None = None) -> _Optimum:
-    highs = highspy.Highs()
-    for option, value in {"output_flag": False, "threads": 1, "simplex_dual_edge_weight_strategy": 1}.items():
-        highs.setOptionValue(option, value)
+    highs = plain_highs(simplex_dual_edge_weight_strategy=1)  # Devex, which needs no set-up on a warm start
     load(highs, program, scale, integers=False)
     if start is not None:
         basis, statuses = highspy.HighsBasis(), _BASIS_STATUSES[start].tolist()
