@@ -1,6 +1,6 @@
 """The fast loop between solves: it holds each store's band, and the connection's limits, on meter readings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import groupby
 from math import inf, isfinite
 
@@ -63,7 +63,7 @@ class _Trim:
         }
         self._power_kw = {name: _clip(setpoints[name].power_kw, *span) for name, span in self._ranges_kw.items()}
         self._renewables = [name for name in zone.renewables if name in self._bands]
-        self._turns = [[name] for name in self._power_kw] if in_file_order else _by_loss(zone, self._power_kw)
+        self._turns = [[name] for name in self._power_kw] if in_file_order else self._turns_by_loss()
 
     def powers_kw(self) -> dict[str, float]:
         for turn in self._turns:
@@ -75,6 +75,16 @@ class _Trim:
             self._move(turn, self._beyond_limits_kw(self._bands[turn[0]]), within_band=False)
         return {name: self._runnable_kw(name) for name in self._power_kw} | self._caps_kw()
 
+    def _turns_by_loss(self) -> list[list[str]]:
+        def rank(name: str) -> tuple[float, ...]:
+            store, band = self._zone.stores[name], self._bands[name]
+            edges_kw = _or(band.min_kw, -inf), _or(band.max_kw, inf), _or(band.peak_kw, inf)
+            is_open = band.min_kw is None and band.max_kw is None  # as under an override, which gives way last
+            round_trip = store.charge_efficiency * store.discharge_efficiency
+            return is_open, -round_trip, store.wear_price + store.charge_price, *edges_kw
+
+        return [list(equals) for _, equals in groupby(sorted(self._power_kw, key=rank), key=rank)]
+
     def _import_kw(self) -> float:
         """What the meter will read once the stores have moved."""
         moved_kw = sum(power_kw - self._measured_kw[name] for name, power_kw in self._power_kw.items())
@@ -83,11 +93,12 @@ class _Trim:
     def _meter_kw(self) -> float:
         """What it would read if nothing else gave way: no curtailment, no shedding, generators at their setpoints."""
         curtailed_kw = sum(self._curtailed_kw(name) or 0 for name in self._renewables)
-        stand_in_kw = sum(self._measured_kw[name] - self._setpoints[name].power_kw for name in self._generators())
+        planned_kw = sum(self._setpoints[name].power_kw for name in self._generators() if name in self._setpoints)
+        stand_in_kw = sum(self._measured_kw[name] for name in self._generators()) - planned_kw
         return self._import_kw() - curtailed_kw + stand_in_kw + self._unplanned_shed_kw()
 
     def _generators(self) -> list[str]:
-        return [name for name in self._zone.generators if name in self._measured_kw and name in self._setpoints]
+        return [name for name in self._zone.generators if name in self._measured_kw]
 
     def _curtailed_kw(self, name: str) -> float | None:
         available_kw = self._readings[name].available_kw
@@ -154,14 +165,6 @@ class _Trim:
         if allowed_kw >= total_kw:
             return {name: kw + (allowed_kw - total_kw) / len(supply_kw) for name, kw in supply_kw.items()}
         return {name: kw * allowed_kw / total_kw for name, kw in supply_kw.items()}
-
-
-def _by_loss(zone: MeterZone, stores: Iterable[str]) -> list[list[str]]:
-    def rank(name: str) -> tuple[float, float]:
-        store = zone.stores[name]
-        return -store.charge_efficiency * store.discharge_efficiency, store.wear_price + store.charge_price
-
-    return [list(equals) for _, equals in groupby(sorted(stores, key=rank), key=rank)]
 
 
 def _clip(value: float, lowest: float, highest: float) -> float:

@@ -47,7 +47,7 @@ STEADINESS = 1e-3
 """Of the typical price: what a store's setpoint is charged, per kWh, for leaving the last one."""
 RISEN_RISK = 0.02
 """A rise in the probability of an outage that calls for a review at once."""
-_SEARCH_NODES = 300  # unlike a time limit, this ends the search at the same point on every run
+_SEARCH_NODES = 30  # unlike a time limit, this ends the search at the same point on every run
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class _Committed:
 class Controller:
     def __init__(self, site: Site, policy: str = "stochastic", time_limit_s: float = 60, *, explains: bool = True):
         self._site, self._policy, self._explains = site, POLICIES[policy], explains
-        self._limits = Limits(time_s=time_limit_s, exact=False, nodes=_SEARCH_NODES)
+        self._limits = Limits(time_s=time_limit_s, exact=False)
         self._solver, self._forecaster, self._worth = Solver(), Forecaster(site), Worth(site)
         self._locks_stores = site.schedule.lock_storage_mode or not self._policy.adapts
         self._has_choices = bool(switched_assets(site) or shifting_loads(site) or self._locks_stores)
@@ -114,9 +114,13 @@ class Controller:
 
         return problem.with_all_terms({name: {"targets": targets(name)} for name in self._site.of_type(Storage)})
 
-    def _solve(self, problem: Problem, snapshot: Snapshot, standing: Commitment | None) -> Solution:
+    def _solve(
+        self, problem: Problem, snapshot: Snapshot, standing: Commitment | None, *, searches: bool = False
+    ) -> Solution:
+        """`searches`: spend seconds on the last tenths of a per cent, instead of taking the rounded commitment."""
         welfare = standing.compromise_welfare if standing else None
-        return self._solver.solve(prepare(problem, snapshot.outages, self._solver, welfare), self._limits)
+        limits = replace(self._limits, nodes=_SEARCH_NODES if searches else 0)
+        return self._solver.solve(prepare(problem, snapshot.outages, self._solver, welfare), limits)
 
     def _correct(self, problem: Problem, snapshot: Snapshot, commitment: Commitment) -> tuple[Solution, Plan] | None:
         """None if the commitment cannot be kept."""
@@ -142,7 +146,8 @@ class Controller:
         return self._problem(snapshot, timeline, central)
 
     def _commit(self, snapshot: Snapshot, reason: str, standing: Commitment | None = None) -> _Committed:
-        return self._adopt(self._solve(self._day_ahead_problem(snapshot), snapshot, standing), snapshot, reason)
+        solution = self._solve(self._day_ahead_problem(snapshot), snapshot, standing, searches=reason != "shortfall")
+        return self._adopt(solution, snapshot, reason)
 
     def _adopt(self, solution: Solution, snapshot: Snapshot, reason: str) -> _Committed:
         plan = checked_plan(solution)

@@ -102,7 +102,7 @@ class Generator(BusAsset):
         if (self.ramp_kw_per_h or self.start_kw is not None) and block.units is None:
             self._limit_ramps(block, power, switch)
         if self.daily_energy_kwh is not None:
-            self._limit_daily_energy(block, power, self.daily_energy_kwh)
+            self._limit_daily_energy(block, power, switch, self.daily_energy_kwh)
         block.pay(block.hours * block.varying("fuel_price", self.fuel_price) * power)
         block.discourage(power, weight=2)
         self.price_emissions(block, self.co2_kg_per_kwh, power)
@@ -128,7 +128,9 @@ class Generator(BusAsset):
         block.at_most("ramp_up", rise, most_rise)
         block.at_most("ramp_down", -rise, most_fall + block.first(abrupt))
 
-    def _limit_daily_energy(self, block: "Block", power: "Expressions", budget_kwh: float) -> None:
+    def _limit_daily_energy(
+        self, block: "Block", power: "Expressions", switch: Switch | None, budget_kwh: float
+    ) -> None:
         name = block.name
         days = block.periods("days", lambda p: p.timeline.days)
 
@@ -139,4 +141,11 @@ class Generator(BusAsset):
             return np.maximum(left, 0)
 
         left = block.input("energy_left", left_kwh, size=len(days))
-        block.at_most("daily_energy", block.totals(block.hours * power, days), block.rated(left))
+        energy = block.totals(block.hours * power, days)
+        block.at_most("daily_energy", energy, block.rated(left))
+        if switch and not switch.is_held:
+            # True of every whole schedule. It keeps a fraction of a start from spending the whole budget, which
+            # would leave the search a weak bound.
+            opens_day = block.input("opens_day", lambda p: np.diff(p.timeline.days, prepend=-1))
+            runs = switch.starts + opens_day * (switch.running - switch.starts)
+            block.at_most("energy_per_run", energy, left * block.totals(runs, days))

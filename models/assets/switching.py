@@ -18,12 +18,17 @@ class Switch:
     running: "Expressions"
     starts: "Expressions"
     stops: "Expressions"
+    is_held: bool = False
 
 
 def add_switch(block: "Block", min_up: int, min_down: int, size_kw: float) -> Switch:
     """running − running before = start − stop; a start within `min_up` means running, a stop within `min_down` not."""
     name = block.name
     bounds = block.input("switch_bounds", lambda p: _bounds(p, name), size=6 * block.steps).reshape(6, -1)
+    if block.structure(lambda p: _is_held(p, name)):
+        # Nothing is left to decide. Whether the minimum times are kept is then the checker's business.
+        block.output("running", bounds[1])
+        return Switch(bounds[1], bounds[3], bounds[5], is_held=True)
     running = block.variable("running", bounds[1], bounds[0], integer=True)
     starts, stops = block.variable("start", bounds[3], bounds[2]), block.variable("stop", bounds[5], bounds[4])
     was_running = block.input("was_running", lambda p: _was_running(p, name), size=1)
@@ -35,6 +40,11 @@ def add_switch(block: "Block", min_up: int, min_down: int, size_kw: float) -> Sw
     block.discourage(size_kw * running, weight=0.1)
     block.output("running", running)
     return Switch(running, starts, stops)
+
+
+def _is_held(problem: "Problem", name: str) -> bool:
+    held = problem.terms_of(name).running
+    return held is not None and bool(np.isfinite(held).all())
 
 
 def _was_running(problem: "Problem", name: str) -> bool:

@@ -1,5 +1,6 @@
 """The Pyomo model compiled once, so that a solve only has to fill in numbers."""
 
+import gc
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import chain
@@ -62,6 +63,7 @@ class Template:
         ranges = [constraint.to_bounded_expression() for constraint in constraints]
         self.matrix = Polynomials((body for _, body, _ in ranges), leaves)
         self._is_equality = np.array([lower is not None for lower, _, _ in ranges])
+        self.is_step_row = np.array([len(constraint.parent_component()) == self._steps for constraint in constraints])
         row_of = {id(constraint): row for row, constraint in enumerate(constraints)}
         self.priced_rows = {
             key: np.array([row_of[id(row)] for row in rows]) for key, rows in declared.priced_rows.items()
@@ -127,6 +129,17 @@ class Templates:
         self._recent: list[Template] = []
 
     def of(self, problem: Problem) -> Template:
-        template = next((template for template in self._recent if template.serves(problem)), None) or Template(problem)
+        template = next((template for template in self._recent if template.serves(problem)), None) or _built(problem)
         self._recent = [template, *(other for other in self._recent if other is not template)][:_KEPT_TEMPLATES]
         return template
+
+
+def _built(sample: Problem) -> Template:
+    """Building makes very many objects and no garbage, so the collector would only double its time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return Template(sample)
+    finally:
+        if was_collecting:
+            gc.enable()

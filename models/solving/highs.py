@@ -8,10 +8,10 @@ import numpy as np
 from models.arrays import Flags, Floats, Ints
 from models.errors import PlanningError
 from models.solving.program import TOLERANCE, InfeasibleError, Program
+from models.solving.search import INFEASIBLE, branch, load
 
 _Status = highspy.HighsModelStatus
-_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
-_FEASIBLE_POINT = 2
+_WHOLE = 1e-6
 _ROUNDS_BEFORE_ALL_BINARIES = 3
 _POLISH_SECONDS = 5
 
@@ -22,9 +22,9 @@ class Limits:
     """Relative, between the answer and the proven bound."""
     time_s: float = 60
     exact: bool = True
-    """False: without other integers, settle exclusivity by each pair's net flow. That is quick, but not proven best."""
+    """False: search only near the rounded answer, and settle exclusivity by net flows. Quick, but not proven best."""
     nodes: int | None = None
-    """A limit on the search which, unlike time, gives the same answer on every run."""
+    """A limit on the search which, unlike time, gives the same answer on every run. 0: take the rounded one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +50,11 @@ class Highs:
     def solve(self) -> Answer:
         """Raises `InfeasibleError`, or `PlanningError` if the solver ends without an answer."""
         relaxed = self._run()
-        has_binary = self._in_broken_step(relaxed.values)
-        if not self._program.is_integer.any():
-            try:
-                answer = self._dive(relaxed)
-                if not self._limits.exact or self._within_gap(answer):
-                    return answer
-            except InfeasibleError:
-                pass
-        for finished_rounds in range(_ROUNDS_BEFORE_ALL_BINARIES + 1):
-            values, bound, timed_out = self._branch(has_binary)
-            if not self._broken(values).any() or timed_out:
-                break
-            has_binary |= self._in_broken_step(values) | (finished_rounds == _ROUNDS_BEFORE_ALL_BINARIES - 1)
-        return replace(self._polish(values), bound=max(bound, relaxed.bound))
+        rounded, limits = self._rounded(relaxed), self._limits
+        may_stop = not limits.exact and (limits.nodes == 0 or not self._program.is_integer.any())
+        if rounded and (may_stop or self._within_gap(rounded)):
+            return rounded
+        return self._search(relaxed, rounded)
 
     def resolve(self, columns: Ints, lower: Floats, upper: Floats, rows: Ints, row_moves: Floats) -> Answer:
         """From the last basis, with other bounds on some columns and with some rows' bounds moved."""
@@ -73,9 +64,9 @@ class Highs:
         self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), row_lower, row_upper)
         return self._dive(self._run(), among=np.isin(self._program.exclusive[:, 0], columns))
 
-    def _set(self, highs: highspy.Highs | None = None, **options: object) -> None:
+    def _set(self, **options: object) -> None:
         for option, value in options.items():
-            (highs or self._highs).setOptionValue(option, value)
+            self._highs.setOptionValue(option, value)
 
     def _bound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._lower[columns], self._upper[columns] = lower, upper
@@ -86,11 +77,11 @@ class Highs:
         # The solver's clock runs on across calls.
         self._set(time_limit=highs.getRunTime() + max(self._limits.time_s - self._spent_s, _POLISH_SECONDS))
         highs.run()
-        if highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit, *_INFEASIBLE):
+        if highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit, *INFEASIBLE):
             highs.clearSolver()  # numerical trouble: try once more, another way
             self._set(presolve="on")
             highs.run()
-        if highs.getModelStatus() in _INFEASIBLE:
+        if highs.getModelStatus() in INFEASIBLE:
             raise InfeasibleError
         if highs.getModelStatus() != _Status.kOptimal:
             raise PlanningError(f"the solver found no plan: {highs.modelStatusToString(highs.getModelStatus())}")
@@ -122,26 +113,68 @@ class Highs:
             answer = self._run()
         return replace(answer, bound=relaxed.bound)
 
-    def _branch(self, has_binary: Flags) -> tuple[Floats, float, bool]:
-        """The best values found, the proven bound, and whether a limit ended the search."""
-        highs, limits = highspy.Highs(), self._limits
-        time_left_s = max(limits.time_s - self._spent_s - self._highs.getRunTime(), 0.1 * limits.time_s)
-        self._set(highs, output_flag=False, threads=1, mip_rel_gap=limits.gap, time_limit=time_left_s)
-        if limits.nodes is not None:
-            self._set(highs, mip_max_nodes=limits.nodes)
-        load(highs, _with_binaries(self._program, has_binary), self._scale, integers=True)
-        highs.run()
-        if highs.getModelStatus() in _INFEASIBLE:  # presolve has been wrong about this
-            self._set(highs, presolve="off")
-            highs.run()
-        self._spent_s += highs.getRunTime()
-        status, info = highs.getModelStatus(), highs.getInfo()
-        if status in _INFEASIBLE:
-            raise InfeasibleError
-        if info.primal_solution_status != _FEASIBLE_POINT:
-            raise PlanningError(f"the solver found no plan: {highs.modelStatusToString(status)}")
-        values = np.array(highs.getSolution().col_value)[: len(self._program.cost)]
-        return values, info.mip_dual_bound / self._scale, status == _Status.kTimeLimit
+    def _rounded(self, relaxed: Answer) -> Answer | None:
+        """A good whole answer, found by settling one integer after another from the last basis. None if that fails."""
+        integers, answer = np.flatnonzero(self._program.is_integer), relaxed
+        try:
+            while (parts := (answer.values[integers] + _WHOLE) % 1 - _WHOLE).max(initial=0) > _WHOLE:
+                if self._highs.getRunTime() > self._limits.time_s / 2:
+                    return None
+                column = integers[[parts.argmax()]]
+                answer = self._round_one(column, answer.values[column], leans_up=parts.max() >= 0.5)
+            whole = np.round(answer.values[integers])
+            self._bound(integers, whole, whole)
+            answer = self._dive(self._run() if len(integers) else answer)
+        except InfeasibleError:
+            return None
+        return replace(answer, bound=relaxed.bound)
+
+    def _round_one(self, column: Ints, value: Floats, *, leans_up: bool) -> Answer:
+        up, down = (np.ceil(value), self._upper[column]), (self._lower[column], np.floor(value))
+
+        def attempt(bounds: tuple[Floats, Floats]) -> Answer | None:
+            self._bound(column, *bounds)
+            try:
+                return self._run()
+            except InfeasibleError:
+                return None
+
+        above = attempt(up)
+        if above and leans_up:
+            return above
+        below = attempt(down)
+        if below and (above is None or below.objective <= above.objective):
+            return below
+        self._bound(column, *up)
+        return self._run()
+
+    def _search(self, relaxed: Answer, start: Answer | None) -> Answer:
+        """Branch and bound. Unless it must be exact, only where the relaxed and the rounded answer disagree."""
+        program, limits = self._program, self._limits
+        is_local = start is not None and not limits.exact
+        if start and is_local:
+            agreed, whole = program.is_integer & (np.abs(start.values - relaxed.values) < _WHOLE), start.values.round()
+            program = replace(
+                program, lower=np.where(agreed, whole, program.lower), upper=np.where(agreed, whole, program.upper)
+            )
+        has_binary = self._in_broken_step(relaxed.values)
+        for finished_rounds in range(_ROUNDS_BEFORE_ALL_BINARIES + 1):
+            time_left_s = max(limits.time_s - self._spent_s - self._highs.getRunTime(), 0.1 * limits.time_s)
+            options = {"mip_rel_gap": limits.gap, "time_limit": time_left_s, "mip_max_nodes": start and limits.nodes}
+            found = branch(program, has_binary, self._scale, options, start.values if start else None)
+            self._spent_s += found.seconds
+            if not self._broken(found.values).any() or found.timed_out:
+                break
+            has_binary |= self._in_broken_step(found.values) | (finished_rounds == _ROUNDS_BEFORE_ALL_BINARIES - 1)
+        try:
+            answer = self._polish(found.values)
+        except InfeasibleError:  # time ran out on an answer that still wasted energy
+            if start is None:
+                raise PlanningError("the solver found no plan in the time that it was given") from None
+            answer = self._polish(start.values)
+        if start and start.objective < answer.objective - TOLERANCE * (1 + abs(answer.objective)):
+            answer = self._polish(start.values)
+        return replace(answer, bound=relaxed.bound if is_local else max(found.bound, relaxed.bound))
 
     def _polish(self, values: Floats) -> Answer:
         """Solves again with the integers fixed, which removes their tolerance and gives prices."""
@@ -159,43 +192,3 @@ class Highs:
             return opened
         self._bound(np.arange(len(lower)), lower, closed)
         return answer
-
-
-def load(highs: highspy.Highs, program: Program, cost_scale: float = 1, *, integers: bool) -> None:
-    height = len(program.row_lower)
-    highs.passModel(
-        len(program.cost),
-        height,
-        len(program.entries),
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        cost_scale * program.offset,
-        cost_scale * program.cost,
-        program.lower,
-        program.upper,
-        program.row_lower,
-        program.row_upper,
-        np.searchsorted(program.rows, np.arange(height)).astype(np.int32),
-        program.columns.astype(np.int32),
-        program.entries,
-        (program.is_integer & integers).astype(np.int32),
-    )
-
-
-def _with_binaries(program: Program, which: Flags) -> Program:
-    """For each chosen pair: first ≤ its bound · z, and second ≤ its bound · (1 − z)."""
-    first, second = program.exclusive[which].T
-    count = len(first)
-    binary, ones = len(program.cost) + np.arange(count), np.ones(count)
-    return replace(
-        program,
-        cost=np.pad(program.cost, (0, count)),
-        lower=np.pad(program.lower, (0, count)),
-        upper=np.pad(program.upper, (0, count), constant_values=1),
-        is_integer=np.pad(program.is_integer, (0, count), constant_values=True),
-        rows=np.append(program.rows, len(program.row_lower) + np.repeat(np.arange(2 * count), 2)),
-        columns=np.append(program.columns, np.column_stack([first, binary, second, binary])),
-        entries=np.append(program.entries, np.column_stack([ones, -program.upper[first], ones, program.upper[second]])),
-        row_lower=np.pad(program.row_lower, (0, 2 * count), constant_values=-np.inf),
-        row_upper=np.append(program.row_upper, np.column_stack([0 * ones, program.upper[second]])),
-    )

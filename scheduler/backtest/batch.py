@@ -1,7 +1,7 @@
 """Sets of backtests: sites × spans × policies, side by side on local processes or a cluster."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -34,8 +34,7 @@ class Case:
         return len(self.timeline)
 
     def assess_forecasts(self) -> dict[str, Any]:
-        results = assess(self.site, self.series, self.timeline.start, self.timeline.end)
-        return {name: asdict(result) for name, result in results.items()}
+        return assess(self.site, self.series, self.timeline.start, self.timeline.end)
 
 
 @dataclass(frozen=True, eq=False)

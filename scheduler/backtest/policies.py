@@ -32,12 +32,10 @@ class Rule:
 
     def setpoints(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]:
         site = self._site
-        # With a band, what a renewable curtails counts as a surplus. With a setpoint, what a generator gives is a deficit.
-        uncapped = Setpoint(power_kw=1e12, band=GridBand())
+        uncapped = Setpoint(power_kw=1e12, band=GridBand())  # with a band, what it curtails counts as a surplus
         return {
             **dict.fromkeys(site.of_type(Storage), Setpoint(power_kw=0, band=GridBand(min_kw=0, max_kw=0))),
             **dict.fromkeys(site.of_type(Renewable), uncapped),
-            **dict.fromkeys(site.of_type(Generator), Setpoint(power_kw=0, running=False)),
         }
 
 
