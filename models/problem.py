@@ -90,6 +90,8 @@ class Problem:
     shared_steps: Ints | None = None
     """Scenario s takes the decisions of `parents[s]`, an earlier scenario, in its first `shared_steps[s]` steps,
     and must have the same inputs there. Absent: every scenario shares its first step with scenario 0."""
+    rejoins_at: Ints | None = None
+    """The step from which a scenario takes its parent's decisions again, whatever state it is in. Absent: never."""
     rolling: bool = False
     """Part of a closed loop: `soc_final_pct` holds at each local midnight, not at the horizon's end."""
     cyclic: bool = False
@@ -125,6 +127,11 @@ class Problem:
     def after_fault(self) -> Floats:
         """1 in the steps of a scenario that follow a fault which may or may not come. Wishes are waived there."""
         return self.extra.get("after_fault", np.zeros(len(self.timeline)))
+
+    @property
+    def has_fault(self) -> Floats:
+        """1 for each scenario with such steps, as a column."""
+        return np.asarray(self.after_fault.max(axis=-1, keepdims=True))
 
     @property
     def scenario_count(self) -> int:

@@ -151,7 +151,7 @@ class Job(BusAsset):
     @staticmethod
     def _allow_for_faults(block: "Block", owed: "Expressions") -> "Expressions":
         """Where a fault may come, a missed deadline has a price, so that it weighs by the fault's probability."""
-        has_fault = block.input("has_fault", lambda p: p.after_fault[..., -1:], size=1)
+        has_fault = block.input("has_fault", lambda p: p.has_fault, size=1)
         missed = block.variable("missed", has_fault * owed, size=len(owed))
         price = block.input("missed_price", lambda p: p.site.resilience.loss_price(p, is_critical=False).mean(), 1)
         block.steer(price * missed)

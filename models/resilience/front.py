@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from models.assets import Load
 from models.problem import Problem
-from models.resilience.welfare import welfare_of, with_min_welfare
+from models.resilience.electric import electric
+from models.resilience.welfare import not_served_kwh, welfare_of, with_min_welfare
 from models.solving.highs import Limits
 from models.solving.solver import Solution, Solver
 
@@ -31,22 +33,43 @@ class Point:
     cost: float
     """Money, without the charge for electric energy that is not served."""
     welfare: float
+    not_served_kwh: float
     solution: Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    points: Sequence[Point]
+    chosen: int
+
+    @property
+    def compromise(self) -> Point:
+        return self.points[self.chosen]
+
+    def as_json(self) -> dict[str, Any]:
+        points = [
+            {"cost": p.cost, "welfare": p.welfare, "energy_not_served_kwh": p.not_served_kwh} for p in self.points
+        ]
+        return {"points": points, "chosen": self.chosen}
 
 
 def point_at(problem: Problem, min_welfare: float, solver: Solver, limits: Limits) -> Point:
     """The cheapest schedule with that welfare, or else the one that comes nearest to it."""
     solution = solver.solve(with_min_welfare(problem, min_welfare, charges_shedding=False), limits)
-    return Point(float(solution.costs()[0]), welfare_of(problem.site, solution.plan), solution)
+    site, plan = problem.site, solution.plan
+    return Point(
+        float(solution.costs()[0]), welfare_of(site, plan), not_served_kwh(plan, electric(site, Load)), solution
+    )
 
 
-def trace_front(problem: Problem, count: int, solver: Solver, limits: Limits) -> list[Point]:
+def trace_front(problem: Problem, count: int, solver: Solver, limits: Limits) -> Front:
     """At most `count` points at even steps of welfare, from the cheapest schedule to the one that serves most."""
-    ends = [point_at(problem, welfare, solver, limits) for welfare in (0, 1)]
-    if ends[1].welfare - ends[0].welfare <= _WELFARE_NOISE:
-        return undominated(ends)
-    between = np.linspace(ends[0].welfare, ends[1].welfare, count)[1:-1].tolist()
-    return undominated([*ends, *(point_at(problem, welfare, solver, limits) for welfare in between)])
+    points = [point_at(problem, welfare, solver, limits) for welfare in (0, 1)]
+    if points[1].welfare - points[0].welfare > _WELFARE_NOISE:
+        between = np.linspace(points[0].welfare, points[1].welfare, count)[1:-1].tolist()
+        points += [point_at(problem, welfare, solver, limits) for welfare in between]
+    points = undominated(points)
+    return Front(points, compromise(points))
 
 
 def undominated(points: Sequence[OutcomeT]) -> list[OutcomeT]:
@@ -62,7 +85,7 @@ def undominated(points: Sequence[OutcomeT]) -> list[OutcomeT]:
 
 def satisfactions(points: Sequence[Outcome]) -> list[tuple[float, float]]:
     """Each point's cost and welfare, scaled from 0 at the worst of all points to 1 at the best."""
-    merits = np.array([(-point.cost, point.welfare) for point in points])
+    merits = np.array([(-point.cost, point.welfare) for point in points], dtype=float)
     spans = np.ptp(merits, axis=0)
     scaled = np.divide(merits - merits.min(axis=0), spans, out=np.ones_like(merits), where=spans > 0)
     return [(cost, welfare) for cost, welfare in scaled.tolist()]

@@ -11,10 +11,12 @@ import numpy as np
 
 from models.arrays import Floats, Ints
 from models.assets import Generator, Grid, Load, Storage
+from models.plan import Columns
 from models.problem import Problem, Terms
 from models.resilience.electric import electric
 from models.resilience.losses import add_loss, let_renewables_trip
 from models.scenarios import Scenarios
+from models.site import Site
 from models.solving.highs import Limits
 from models.solving.solver import Solution, Solver
 from models.spec import DAY, HOUR
@@ -30,11 +32,12 @@ _BLOCK = "resilience:island"
 _MOST_SLICES = 12
 _ONSETS_A_SOLVE = 48
 _NOISE_KW = 1e-3
+_URGENT, _LESS_URGENT = 1000.0, 20.0  # further apart than any converter's yield
 
 
 @dataclass(frozen=True)
 class _CriticalOnly:
-    """Loses critical load as late as can be, and then keeps each store's lowest level as high as can be."""
+    """Loses the least critical load, weighted by `urgency`, and then keeps each store's lowest level high."""
 
     def formulate(self, network: "Network") -> None:
         site, block = network.site, network.add_block(_BLOCK)
@@ -44,7 +47,7 @@ class _CriticalOnly:
             for name, load in site.of_type(Load).items()
         ]
         block.output("lost_kw", sum(dark_kw for load, dark_kw in dark if load.is_critical))
-        block.steer(block.hours * np.geomspace(1000, 10, block.steps) * block.outputs["lost_kw"])
+        block.steer(block.hours * block.input("urgency", lambda p: p.extra["urgency"]) * block.outputs["lost_kw"])
         let_renewables_trip(network, block)
         for name in site.of_type(Storage):
             lowest = block.variable(f"{name} lowest", size=1)
@@ -71,21 +74,39 @@ def endurance_h(problem: Problem, solver: Solver) -> float:
     for name, store in site.of_type(Storage).items():
         soc_pct = min(max(states[name].soc_pct, store.soc_min_pct), store.soc_max_pct)
         states[name] = states[name].model_copy(update={"soc_pct": soc_pct})
-    outputs = _solve(problem, solver, timeline, np.array([start]), states).outputs()
-    lost_kw = outputs[_BLOCK]["lost_kw"]
-    if lost_kw.max() <= _NOISE_KW:
-        return length / HOUR
-    step = int(np.argmax(lost_kw > _NOISE_KW))
-    # Stores that run empty in this step carry it for a part of it, if their ratings allow.
-    emptied = [
-        (outputs[name]["power_kw"][step], store.max_discharge_kw)
-        for name, store in site.of_type(Storage).items()
-        if outputs[name]["power_kw"][step] > _NOISE_KW and outputs[name]["soc_pct"][step] <= store.soc_min_pct + 1e-4
-    ]
-    given_kw, rating_kw = np.reshape(emptied, (-1, 2)).sum(axis=0)
-    needed_kw = given_kw + lost_kw[step]
-    share = given_kw / needed_kw if needed_kw <= rating_kw + _NOISE_KW else 0
-    return round(float(timeline.hours[:step].sum() + share * timeline.hours[step]), 3)
+    steps = np.arange(len(timeline))
+
+    def attempt(urgency: Floats) -> tuple[int, dict[str, Columns]]:
+        outputs = _solve(problem, solver, timeline, np.array([start]), states, urgency).outputs()
+        return int(np.append(outputs[_BLOCK]["lost_kw"] > _NOISE_KW, True).argmax()), outputs
+
+    # The least loss in all may lose a little early. So search for the first step that no dispatch can reach the end of.
+    carried, outputs = attempt(_falling_urgency(timeline))
+    step, beyond = carried, len(timeline)
+    while carried < beyond:
+        reached, tried = attempt(_URGENT * (steps < step) + _LESS_URGENT * (steps == step))
+        if reached > step:
+            carried = reached
+        else:
+            carried, beyond, outputs = max(carried, reached), step, tried
+        step = (carried + beyond) // 2
+    part_h = _share_carried(site, outputs, carried) * timeline.hours[carried] if carried < len(timeline) else 0
+    return round(float(timeline.hours[:carried].sum() + part_h), 3)
+
+
+def _share_carried(site: Site, outputs: Mapping[str, Columns], step: int) -> float:
+    """Stores that run empty in the step of the first loss carry a part of it, if their ratings allow."""
+    given_kw = rating_kw = 0.0
+    for name, store in site.of_type(Storage).items():
+        power_kw, soc_pct = outputs[name]["power_kw"][step], outputs[name]["soc_pct"][step]
+        if power_kw > _NOISE_KW and soc_pct <= store.soc_min_pct + 1e-4:
+            given_kw, rating_kw = given_kw + power_kw, rating_kw + store.max_discharge_kw
+    needed_kw = given_kw + outputs[_BLOCK]["lost_kw"][step]
+    return float(given_kw / needed_kw) if given_kw and needed_kw <= rating_kw + _NOISE_KW else 0.0
+
+
+def _falling_urgency(timeline: Timeline) -> Floats:
+    return np.geomspace(_URGENT, _LESS_URGENT, len(timeline))
 
 
 def needs_of(problem: Problem, solver: Solver) -> Needs:
@@ -100,7 +121,7 @@ def needs_of(problem: Problem, solver: Solver) -> Needs:
     islands = []
     for first in range(0, len(problem.timeline), _ONSETS_A_SOLVE):
         onsets = problem.timeline.ends[first : first + _ONSETS_A_SOLVE]
-        solution = _solve(problem, solver, timeline, onsets, states)
+        solution = _solve(problem, solver, timeline, onsets, states, _falling_urgency(timeline))
         islands += [solution.outputs(scenario) for scenario in range(len(onsets))]
 
     def by_onset(block: str, column: str) -> Floats:
@@ -118,7 +139,12 @@ def needs_of(problem: Problem, solver: Solver) -> Needs:
 
 
 def _solve(
-    problem: Problem, solver: Solver, timeline: Timeline, onsets: Ints, states: Mapping[str, AssetState]
+    problem: Problem,
+    solver: Solver,
+    timeline: Timeline,
+    onsets: Ints,
+    states: Mapping[str, AssetState],
+    urgency: Floats,
 ) -> Solution:
     """One independent scenario for each onset, which sees the series from that moment on."""
     site, nothing = problem.site, np.zeros(len(timeline))
@@ -136,7 +162,7 @@ def _solve(
         shared_steps=np.zeros(len(onsets), np.int64),
         physics_only=True,
         extensions=(_CriticalOnly(),),
-        extra={"after_fault": nothing + 1},
+        extra={"after_fault": nothing + 1, "urgency": urgency},
     )
     return solver.solve(island, Limits(exact=False))
 

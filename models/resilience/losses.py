@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from models.arrays import Floats
-from models.assets import Load, Renewable
+from models.assets import Load, Renewable, Storage
+from models.leftover import simple_leftover
 from models.problem import Problem
 
 if TYPE_CHECKING:
@@ -24,12 +25,26 @@ class PricedLosses:
         for name, load in network.site.of_type(Load).items():
             lost = add_loss(network, name, load, most_kw)
             block.steer(block.hours * loss_price(block, name, load) * lost)
+        for name, store in network.site.of_type(Storage).items():
+            _charge_for_refilling(block, network.blocks[name], store)
         let_renewables_trip(network, block)
         price = block.input("spill_price", lambda p: p.site.resilience.loss_price(p, is_critical=True))
         for bus in network.site.buses:
             spilled = block.variable(f"{bus} spilled", most_kw)
             block.inject(bus, -spilled)
             block.steer(block.hours * _SPILL_IN_LOSSES * price * spilled)
+
+
+def _charge_for_refilling(block: "Block", own: "Block", store: Storage) -> None:
+    """Where a branch rejoins the trunk, a store's level jumps to the trunk's. The branch pays for the jump."""
+
+    def price(problem: Problem) -> Floats:
+        rejoins = np.diff(problem.after_fault, prepend=0) < 0
+        return np.asarray(rejoins * simple_leftover(problem, store).prices.mean())
+
+    level_kwh = own.outputs["soc_pct"] * store.kwh(1)
+    jump_kwh = level_kwh - block.before(level_kwh) + block.hours * own.outputs["power_kw"]
+    block.steer(block.input(f"{own.name} refill_price", price) * jump_kwh)
 
 
 def add_loss(network: "Network", name: str, load: Load, most_kw: "Expressions") -> "Expressions":

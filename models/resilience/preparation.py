@@ -9,7 +9,7 @@ from models.assets import Generator, Grid, Line
 from models.problem import Problem
 from models.resilience.autonomy import with_autonomy
 from models.resilience.electric import electric, electric_buses
-from models.resilience.front import DEFAULT_POINTS, compromise, trace_front
+from models.resilience.front import DEFAULT_POINTS, trace_front
 from models.resilience.hazards import Hazard, hazards_of, risks, with_known_outages
 from models.resilience.island import endurance_h
 from models.resilience.losses import PricedLosses
@@ -70,8 +70,8 @@ def _with_welfare(problem: Problem, solver: Solver, found: float | None) -> Prob
     if found is None:
         afresh = {"demanded_today_kwh": 0, "shed_today_kwh": 0}
         states = {name: state.model_copy(update=afresh) for name, state in problem.states.items()}
-        points = trace_front(replace(problem, states=states), DEFAULT_POINTS, solver, _COMPROMISE_LIMITS)
-        found = points[compromise(points)].welfare
+        front = trace_front(replace(problem, states=states), DEFAULT_POINTS, solver, _COMPROMISE_LIMITS)
+        found = front.compromise.welfare
     return with_min_welfare(problem, found, charges_shedding=False)
 
 

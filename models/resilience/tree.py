@@ -2,6 +2,7 @@
 
 Scenario 0 is the trunk, on which nothing fails. A branch shares all of the trunk's decisions until its fault, and is
 free from then on. So the trunk, which is what the site does, must be ready at every step at which a branch leaves it.
+When the outage is over the branch rejoins the trunk, which keeps the program small.
 """
 
 from collections.abc import Sequence
@@ -10,9 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.assets import Generator, Job
 from models.problem import Problem, Terms
 from models.resilience.hazards import Hazard, steps_out
-from models.timeline import Timeline
+from models.timeline import Timeline, next_midnight
 
 MOST_BRANCHES = 12
 _FEWEST_A_HAZARD = 3
@@ -71,7 +73,9 @@ def with_branches(problem: Problem, branches: Sequence[Branch]) -> Problem:
     count, timeline = problem.scenario_count, problem.timeline
     rows = np.append(np.arange(count), np.zeros(len(branches), np.int64))
     onsets = np.array([branch.onset for branch in branches])
-    after_fault = np.vstack([np.zeros((count, len(timeline))), np.arange(len(timeline)) >= onsets[:, None]])
+    rejoins_at = np.array([_rejoins_at(problem, branch) for branch in branches])
+    steps = np.arange(len(timeline))
+    after_fault = np.vstack([np.zeros((count, len(steps))), (onsets[:, None] <= steps) & (steps < rejoins_at[:, None])])
 
     terms = {name: _released(_by_row(own, rows), after_fault) for name, own in problem.terms.items()}
     for name in dict.fromkeys(name for branch in branches for name in branch.hazard.assets):
@@ -92,8 +96,21 @@ def with_branches(problem: Problem, branches: Sequence[Branch]) -> Problem:
         terms=terms,
         parents=np.append(parents, np.zeros_like(onsets)),
         shared_steps=np.append(shared_steps, onsets),
+        rejoins_at=np.append(np.full(count, len(timeline)), rejoins_at),
         extra=extra | {"after_fault": after_fault},
     )
+
+
+def _rejoins_at(problem: Problem, branch: Branch) -> int:
+    """After the repair, but not within a job's window or a day's energy budget: those can be made up for."""
+    site, timeline = problem.site, problem.timeline
+    end = int(timeline.ends[np.flatnonzero(steps_out(timeline, branch.onset, branch.hazard.repair_s))[-1]])
+    ends = [end]
+    if any(unit.daily_energy_kwh is not None for unit in site.of_type(Generator).values()):
+        ends.append(next_midnight(end - 1, site.zone))
+    for name, job in site.of_type(Job).items():
+        ends += [run.deadline for run, _ in job.owed(problem.states[name], end - 1, end, site.zone)]
+    return min(timeline.index(max(ends) - 1) + 1, len(timeline))
 
 
 def _probabilities(forecasts: Floats, faults: Floats) -> Floats:

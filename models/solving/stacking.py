@@ -31,7 +31,13 @@ def stack(problem: Problem, template: Template, numbers: Numbers) -> Stack:
     count, probabilities = problem.scenario_count, problem.scenarios.probabilities
     parents = np.zeros(count, np.int64) if problem.parents is None else problem.parents
     shared_steps = np.ones(count, np.int64) if problem.shared_steps is None else problem.shared_steps
-    owned = template.decided_at >= shared_steps[:, None]
+    steps = len(problem.timeline)
+    rejoins_at = np.full(count, steps) if problem.rejoins_at is None else problem.rejoins_at
+
+    def has_rejoined(step: Ints) -> Flags:
+        return (rejoins_at[:, None] <= step) & (step < steps)
+
+    owned = (template.decided_at >= shared_steps[:, None]) & ~has_rejoined(template.decided_at)
     owned[0] = True
     columns = np.cumsum(owned).reshape(owned.shape) - 1
     for scenario in range(1, count):
@@ -41,7 +47,7 @@ def stack(problem: Problem, template: Template, numbers: Numbers) -> Stack:
     matrix = template.matrix
     last_decided = np.full(matrix.count, -1)
     np.maximum.at(last_decided, matrix.rows, template.decided_at[matrix.columns])
-    owned_rows = last_decided >= shared_steps[:, None]
+    owned_rows = (last_decided >= shared_steps[:, None]) & ~(has_rejoined(last_decided) & template.is_step_row)
     owned_rows[0] = True
     rows = np.cumsum(owned_rows).reshape(owned_rows.shape) - 1
     owned_entries = owned_rows[:, matrix.rows]
@@ -52,7 +58,7 @@ def stack(problem: Problem, template: Template, numbers: Numbers) -> Stack:
     costs = numbers.costs["money"] + numbers.costs["steering"]
     fixed_costs = numbers.fixed_costs["money"] + numbers.fixed_costs["steering"]
     owned_pairs = owned[:, template.exclusive].any(axis=2)
-    owned_pairs &= problem.after_fault[..., -1:] == 0  # what follows a fault is only an estimate of its cost
+    owned_pairs &= problem.has_fault == 0  # what follows a fault is only an estimate of its cost
     groups = np.arange(count)[:, None] * (len(problem.timeline) + 1) + template.decided_at[template.exclusive[:, 0]]
     program = Program(
         expected(costs),
