@@ -81,7 +81,7 @@ class SeriesReader:
         """Each series' mean in each step: its forecast, or its actual values where it has no forecast source."""
         return {
             name: self.covering(name, "forecast" if self._site.series[name].forecast else "actual", timeline)
-            for name in (self._site.used_series if names is None else names)
+            for name in (self._site.foreseen_series if names is None else names)
         }
 
     def covering(self, name: str, side: Side, timeline: Timeline) -> Floats:

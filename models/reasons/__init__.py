@@ -11,6 +11,7 @@ from models.reasons.storage import storage_reason, stored_energy_note
 from models.reasons.supply import generator_reason, renewable_reason
 from models.setpoints import Setpoint
 from models.site import Site
+from models.spec import format_duration
 from models.state import AssetState, Override
 from models.wording import kw
 
@@ -37,6 +38,8 @@ def explain(
         if setpoint.explanation:
             return setpoint
         code, *sentences = _reason(now, name, setpoint, ends.get(name))
+        if setpoint.source == "plan" and isinstance(site.assets[name], Storage | Generator | Job):
+            sentences += _readiness(site, plan)
         return setpoint.model_copy(update={"reason": code.value, "explanation": " ".join(filter(None, sentences))})
 
     return {name: explained(name, setpoint) for name, setpoint in setpoints.items()}
@@ -64,6 +67,16 @@ def _reason(now: Situation, name: str, setpoint: Setpoint, override_end: int | N
         case Job():
             return job_reason(now, name, asset, setpoint)
     raise ValueError(f"'{name}' takes no setpoint")
+
+
+def _readiness(site: Site, plan: Plan) -> list[str]:
+    """What the plan is ready for, which may be why a setpoint looks dear."""
+    notes = []
+    if (chance := plan.figures.get("outage_probability", 0)) >= 0.005:
+        notes.append(f"The plan allows for a {100 * chance:.0f} % chance of an outage.")
+    if site.resilience.autonomy:
+        notes.append(f"The site must be able to last {format_duration(site.resilience.autonomy)} as an island.")
+    return notes
 
 
 def _action(now: Situation, name: str, setpoint: Setpoint) -> str:

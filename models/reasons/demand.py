@@ -28,7 +28,7 @@ def load_reason(now: Situation, name: str, load: Load, setpoint: Setpoint) -> Re
         code, action = Code.SHIFT_HERE, f"Drawing {kw(shift_kw)} more"
         balance = f", to catch up on {kwh(-shifted_kwh)} put off today" if shifted_kwh < -NOISE_KW else ""
         balance = balance or (f", to draw less {when}" if when else "")
-    return code, f"{action}{now.while_price(load.bus, avoided=shift_kw < 0)}{balance}.", limit
+    return code, f"{action}{now.while_price(load.bus, supplying=shift_kw < 0)}{balance}.", limit
 
 
 def _shedding(now: Situation, load: Load, shed_kw: float, demand_kw: float) -> Reason:
@@ -40,15 +40,8 @@ def _shedding(now: Situation, load: Load, shed_kw: float, demand_kw: float) -> R
 
 
 def job_reason(now: Situation, name: str, job: Job, setpoint: Setpoint) -> Reason:
-    open_runs = [
-        run
-        for run in now.state(name).jobs
-        if run.start <= now.start < run.deadline and run.energy_kwh - run.delivered_kwh > NOISE_KW
-    ]
-    due = ""
-    if open_runs:
-        first = min(open_runs, key=lambda run: run.deadline)
-        due = f"{kwh(first.energy_kwh - first.delivered_kwh)} are still due by {now.clock(first.deadline)}."
+    owed = job.owed(now.state(name), now.start, now.start + 1, now.site.zone)
+    due = f"{kwh(owed[0][1])} are still due by {now.clock(owed[0][0].deadline)}." if owed else ""
     if setpoint.power_kw > NOISE_KW:
         limit = "The limit is max_kw." if reaches(setpoint.power_kw, job.max_kw) else ""
         return Code.JOB_RUNNING, f"Running at {kw(setpoint.power_kw)}{now.while_price(job.bus)}.", due, limit

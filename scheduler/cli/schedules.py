@@ -97,6 +97,14 @@ def print_bill(site: Site, plan: Plan) -> None:
     out.print(f" ({parts})" if parts else "")
     if "emissions_kg" in plan.figures:
         out.print(f"Emissions: {plan.figures['emissions_kg']:,.1f} kg")
+    if "outage_probability" in plan.figures:
+        out.print(f"The plan is ready for an outage, whose probability is {plan.figures['outage_probability']:.1%}.")
+    if "min_welfare" in plan.figures:
+        out.print(f"Welfare index: {plan.figures['welfare']:.4f}")
+    print_violations(site, plan)
+
+
+def print_violations(site: Site, plan: Plan) -> None:
     for violation in plan.violations[:_MOST_VIOLATIONS]:
         start = datetime.fromtimestamp(violation.start, site.zone)
         out.print(f"Not met from {start:%Y-%m-%d %H:%M}: {violation.message}", style="yellow")

@@ -95,7 +95,7 @@ class SeriesFeed:
             return
         end = next_midnight(now, site.zone) + site.schedule.horizon + LOOK_AHEAD + 2 * HOUR
         self._edges = edges = Timeline.aligned(start, end, site.schedule.step, site.zone).edges
-        for name in site.used_series:
+        for name in site.foreseen_series:
             parts = self._remembered.pop(name, (Samples(), Samples(), Samples()))
             if known := self._known.get(name):
                 forecast, issued, actual = known.forecast, known.issued, known.actual
