@@ -12,7 +12,7 @@ from models.spec import HOUR
 from models.timeline import Timeline
 
 _HUB_PROFILES = {
-    "spot": Profile("price", 85),
+    "spot": Profile("price", 60),
     "power_demand": Profile("industry", 1000),
     "heat_demand": Profile("heat", 550),
     "gas_demand": Profile("homes", 180),
