@@ -99,7 +99,7 @@ class Situation:
             tariff = np.where(np.isnan(tariff) | (np.abs(power_kw) > NOISE_KW), price, tariff)
         return tariff
 
-    def _quoted_prices(self, bus: str, *, supplying: bool) -> Floats:
+    def quoted_prices(self, bus: str, *, supplying: bool) -> Floats:
         """What an operator can find on the bill: the tariff of what is traded, or of the import that a supply avoids.
 
         Where neither applies, the solver's figure.
@@ -143,14 +143,11 @@ class Situation:
             return f"{text} against the peak charge"
         elif self.grids(bus) and any(self.obstacle(bus, step=step) for step in range(run.start, run.stop)):
             return f"{text} when no more can be imported"
-        price = self.mean_price(run, bus, supplied_kw)
-        return text if np.isnan(price) else f"{text} at {self.per_kwh(price)}"
-
-    def mean_price(self, run: slice, bus: str, supplied_kw: Floats) -> float:
-        """Of a run's energy. NaN if it is not known."""
         energy_kwh = np.abs(supplied_kw[run]) * self.plan.timeline.hours[run]
-        prices = self._quoted_prices(bus, supplying=bool(supplied_kw[run.start] > 0))[run]
-        return float(np.average(prices, weights=energy_kwh)) if energy_kwh.any() else np.nan
+        prices = self.quoted_prices(bus, supplying=bool(supplied_kw[run.start] > 0))[run]
+        if np.isnan(prices).any() or not energy_kwh.any():
+            return text
+        return f"{text} at {self.per_kwh(float(np.average(prices, weights=energy_kwh)))}"
 
     # The network
 

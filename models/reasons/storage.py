@@ -1,5 +1,7 @@
 """Why a store charges, discharges or waits."""
 
+import numpy as np
+
 from models.assets import Storage
 from models.reasons.codes import Code, Reason
 from models.reasons.situation import NOISE_KW, Situation, reaches
@@ -41,12 +43,24 @@ def _charging(now: Situation, name: str, store: Storage, power_kw: float) -> Rea
     price = now.price(store.bus)
     if price is not None and price < 0 and now.net_import_kw(store.bus) > NOISE_KW:
         return Code.CHARGE_NEGATIVE_PRICE, f"{action}{now.while_price(store.bus)}: taking it earns money."
-    if now.net_import_kw(store.bus) <= NOISE_KW and reaches(now.renewable_kw(store.bus), power_kw):
+    if now.is_surplus(store.bus, power_kw)[now.step]:
         return Code.CHARGE_SURPLUS, f"{action} from the site's own surplus{purpose}."
     return (
         Code.CHARGE_FOR_TARGET if target else Code.CHARGE_FOR_LATER,
         f"{action}{now.while_price(store.bus)}{purpose}.",
+        "" if target else _hedge(now, name, store),
     )
+
+
+def _hedge(now: Situation, name: str, store: Storage) -> str:
+    """A sentence for a charge that none of the planned discharges would pay for, on the central forecast."""
+    power_kw, price = now.plan.assets[name]["power_kw"], now.quoted_prices(store.bus, supplying=False)[now.step]
+    later = (power_kw > NOISE_KW) & (np.arange(len(power_kw)) > now.step)
+    if not later.any():
+        return ""
+    gains = np.maximum(now.prices(store.bus), now.quoted_prices(store.bus, supplying=True))  # NaN: beyond price
+    best = gains[later].max() * store.charge_efficiency * store.discharge_efficiency
+    return "That does not pay on the central forecast alone." if best < price - 2 * now.price_resolution else ""
 
 
 def _discharging(now: Situation, name: str, store: Storage, power_kw: float) -> Reason:
@@ -54,8 +68,8 @@ def _discharging(now: Situation, name: str, store: Storage, power_kw: float) -> 
     if now.state(name).soc_pct > store.soc_max_pct + _NOISE_PCT:
         return Code.RECOVER_SOC, f"{action} to get from {_soc(now, name)} back to soc_max_pct, {store.soc_max_pct:g} %."
     refill = _next(now, name, store, "charge")
-    worth, price = now.while_price(store.bus, "is worth"), now.price(store.bus)
-    if refill and price is not None and price <= 0:
+    worth, price = now.while_worth(store.bus), now.price(store.bus)
+    if refill and price is not None and price <= now.price_resolution:
         return Code.DISCHARGE_FOR_ROOM, f"{action}{worth}, making room {refill}."
     refill = f"It is {refill}." if refill else ""
     if now.grids(store.bus) and (obstacle := now.obstacle(store.bus)):
@@ -63,8 +77,8 @@ def _discharging(now: Situation, name: str, store: Storage, power_kw: float) -> 
     if peak := now.peak_held(store.bus):
         return Code.DISCHARGE_FOR_PEAK, f"{action} {peak}."
     if now.net_import_kw(store.bus) < -NOISE_KW:
-        return Code.DISCHARGE_TO_EXPORT, f"{action} for export{worth}.", refill
-    return Code.DISCHARGE_TO_SUPPLY, f"{action} to supply the site{now.while_price(store.bus, avoided=True)}.", refill
+        return Code.DISCHARGE_TO_EXPORT, f"{action}{now.while_price(store.bus)}.", refill
+    return Code.DISCHARGE_TO_SUPPLY, f"{action} to supply the site{now.while_price(store.bus, supplying=True)}.", refill
 
 
 def _idle(now: Situation, name: str, store: Storage) -> Reason:

@@ -9,7 +9,8 @@ from models.wording import figure, kw, kwh
 
 def generator_reason(now: Situation, name: str, unit: Generator, setpoint: Setpoint) -> Reason:
     if setpoint.running:
-        return *_running(now, name, unit, setpoint.power_kw), _limit(now, name, unit, setpoint.power_kw)
+        reason = _running(now, name, unit, setpoint.power_kw)
+        return *reason, _limit(now, name, unit, setpoint.power_kw, is_cheaper=reason[0] == Code.RUN_CHEAPER)
     start = now.next_run(now.plan.assets[name]["running"] > 0.5)
     next_start = f"It is to start at {now.clock(now.plan.timeline.edges[start.start])}." if start else ""
     return *_standing(now, name, unit), next_start
@@ -17,7 +18,7 @@ def generator_reason(now: Situation, name: str, unit: Generator, setpoint: Setpo
 
 def _running(now: Situation, name: str, unit: Generator, power_kw: float) -> Reason:
     action, cost, price = f"Giving {kw(power_kw)}", _cost(now, unit), now.price(unit.bus)
-    figures = f"{_at_cost(now, unit, cost)}{now.while_price(unit.bus, 'is worth')}"
+    figures = f"{_at_cost(now, unit, cost)}{now.while_worth(unit.bus)}"
     is_at_minimum = reaches(unit.min_kw, power_kw)
     is_dearer = cost is not None and price is not None and cost > price + now.price_resolution
     state = now.state(name)
@@ -32,20 +33,20 @@ def _running(now: Situation, name: str, unit: Generator, power_kw: float) -> Rea
         stop = now.next_run(now.plan.assets[name]["running"] < 0.5)
         until = now.clock(now.plan.timeline.edges[stop.start]) if stop else "the plan's end"
         return Code.RUN_COMMITTED, f"{action}{figures}.", f"It is committed until {until}{_switching(now, unit)}."
-    comparison = now.while_price(unit.bus, avoided=cost >= price - now.price_resolution)
+    comparison = now.while_price(unit.bus, supplying=True)
     return Code.RUN_CHEAPER, f"{action}{_at_cost(now, unit, cost)}{comparison}."
 
 
 def _standing(now: Situation, name: str, unit: Generator) -> Reason:
     state, cost, price = now.state(name), _cost(now, unit), now.price(unit.bus)
     free_at = state.switched_at + unit.min_down if not state.running and state.switched_at is not None else 0
-    figures = f"it would run{_at_cost(now, unit, cost)}{now.while_price(unit.bus, 'is worth')}"
+    figures = f"it would run{_at_cost(now, unit, cost)}{now.while_worth(unit.bus)}"
     if cost is not None and price is not None and cost >= price - now.price_resolution:
         return Code.OFF_DEARER, f"Off: {figures}."
     if free_at > now.start:
         return Code.OFF_MIN_DOWN, f"Off: min_down keeps it so until {now.clock(free_at)}."
     if _allowance_is_spent(now, name, unit):
-        return Code.OFF_DAILY_ENERGY, f"Off: {_allowance(now, name, unit)}."
+        return Code.OFF_DAILY_ENERGY, f"Off, to keep within {_allowance(now, name, unit)}."
     comparison = "" if cost is None or price is None else f"Now {figures}."
     return Code.OFF_NOT_COMMITTED, f"Off: the commitment does without it{_switching(now, unit)}.", comparison
 
@@ -90,21 +91,23 @@ def _allowance_is_spent(now: Situation, name: str, unit: Generator) -> bool:
 
 def _allowance(now: Situation, name: str, unit: Generator) -> str:
     used = kwh(now.state(name).energy_today_kwh)
-    return f"of daily_energy_kwh, {kwh(unit.daily_energy_kwh or 0)}, it has used {used}, and the rest is planned"
+    return f"daily_energy_kwh, {kwh(unit.daily_energy_kwh or 0)}, of which it has used {used}"
 
 
-def _limit(now: Situation, name: str, unit: Generator, power_kw: float) -> str:
+def _limit(now: Situation, name: str, unit: Generator, power_kw: float, *, is_cheaper: bool) -> str:
     state = now.state(name)
     if reaches(power_kw, unit.max_kw):
         return "The limit is max_kw."
-    if unit.min_kw and reaches(unit.min_kw, power_kw):
+    # At its minimum, a unit that is cheaper than other supply is saving its energy for dearer hours.
+    is_rationed = _allowance_is_spent(now, name, unit)
+    if unit.min_kw and reaches(unit.min_kw, power_kw) and not (is_rationed and is_cheaper):
         return "The limit is min_kw."
     if not state.running and unit.start_kw is not None and reaches(power_kw, unit.start_kw):
         return "The limit is start_kw."
     hours = float(now.plan.timeline.hours[now.step])
     if unit.ramp_kw_per_h and reaches(abs(power_kw - state.power_kw), unit.ramp_kw_per_h * hours):
         return "The limit is ramp_kw_per_h."
-    return f"The limit: {_allowance(now, name, unit)}." if _allowance_is_spent(now, name, unit) else ""
+    return f"The limit is {_allowance(now, name, unit)}." if is_rationed else ""
 
 
 def renewable_reason(now: Situation, name: str, plant: Renewable, setpoint: Setpoint) -> Reason:
@@ -116,6 +119,6 @@ def renewable_reason(now: Situation, name: str, plant: Renewable, setpoint: Setp
     action = f"Capped at {kw(setpoint.power_kw)} of about {kw(available_kw)}"
     price = now.price(plant.bus)
     if price is not None and price < 0:
-        return Code.CURTAIL_NEGATIVE_PRICE, f"{action}{now.while_price(plant.bus, 'is worth')}: more would cost money."
+        return Code.CURTAIL_NEGATIVE_PRICE, f"{action}{now.while_worth(plant.bus)}: more would cost money."
     obstacle = now.obstacle(plant.bus, exporting=True)
     return Code.CURTAIL_SURPLUS, f"{action}: the plan has no use for more{f', and {obstacle}' if obstacle else ''}."

@@ -108,7 +108,7 @@ def test_an_asset_out_of_service_says_so(arbitrage):
         ({}, {"soc_min_pct": 30, "soc_initial_pct": 5}, {}, "recover_soc", "from 5 % back to soc_min_pct, 30 %"),
         ({"max_import_kw": 22}, {}, {"price": [0.1, 0.4]}, "charge_for_later", "import limit of 22 kW"),
         ({"max_import_kw": 15}, {"soc_initial_pct": 20}, {"price": [0.1, 0.4]}, "discharge_needed", "limit of 15 kW"),
-        ({"peak_price": 9}, {"soc_initial_pct": 10}, {}, "discharge_for_peak", "peak of 15 kW, which costs 9 EUR"),
+        ({"peak_price": 9}, {"soc_initial_pct": 10}, {}, "discharge_for_peak", "15 kW, as a higher peak costs 9"),
         ({"export_price": "price"}, {"soc_initial_pct": 40}, {"price": [0.5, 0.1]}, "discharge_to_export", "0.5 EUR"),
         ({}, {"soc_initial_pct": 100}, {"price": [-0.1, -0.9]}, "discharge_for_room", "from 17:00 at -0.9 EUR"),
         ({}, {"soc_initial_pct": 20, "soc_max_pct": 20}, {"price": [0.1, 0.4]}, "hold_full", "from 17:00 at 0.4"),
@@ -126,6 +126,46 @@ def test_a_stores_other_reasons(grid, battery, series, code, words):
     reason, text = Solved(assets, **{"price": [0.2, 0.2], "load": [20, 20], "pv": [0, 0]} | series).why("battery")
     assert reason == code
     assert words in text
+
+
+@pytest.mark.parametrize(
+    ("grid", "purpose"),
+    [({"peak_price": 9}, "against the peak charge"), ({"max_import_kw": 25}, "when no more can be imported")],
+)
+def test_a_tariff_is_quoted_as_billed_and_never_as_the_gain_from_relieving_a_limit(grid, purpose):
+    case = Solved({"grid": GRID | grid, "house": HOUSE, "battery": BATTERY}, price=[0.2, 0.1], load=[20, 30])
+    assert case.why("battery")[1].startswith(
+        f"Charging at 5 kW while electricity costs 0.2 EUR/kWh, to discharge from 17:00 {purpose}."
+    )
+
+
+def test_a_store_that_waits_for_the_sun_quotes_no_import_price_for_it():
+    assets = {"grid": GRID | {"export_price": 0.05}, "house": HOUSE, "pv": PV, "battery": BATTERY}
+    case = Solved(assets, price=[0.3, 0.3, 0.3, 0.3], load=[20] * 4, pv=[0, 40, 20, 0])
+    assert "waiting to charge from 17:00 on the site's own surplus." in case.why("battery")[1]
+
+
+def test_a_generators_power_is_no_surplus():
+    assets = {"house": HOUSE, "pv": PV, "battery": BATTERY, "diesel": DIESEL}
+    assert Solved(assets, load=[30, 40], pv=[10, 0]).why("battery")[0] == "charge_for_later"
+
+
+def test_a_charge_that_the_plan_does_not_pay_for_says_so(arbitrage):
+    """As in a stochastic plan, which is shown on its central forecast."""
+    flat = {"site": {"marginal_price": np.full(4, 0.08)}}
+    plan = replace(arbitrage.plan, buses=flat, series={**arbitrage.plan.series, "price": np.full(4, 0.08)})
+    told = explain(arbitrage.site, plan, initial_state(arbitrage.site, START), {"battery": Setpoint(power_kw=-10)})
+    assert "That does not pay on the central forecast alone." in told["battery"].explanation
+
+
+def test_a_cheap_generator_at_its_minimum_is_held_back_by_its_allowance():
+    diesel = DIESEL | {"daily_energy_kwh": 40, "min_up": "2h", "initial": {"running": True, "for": "1h"}}
+    case = Solved({"grid": GRID, "house": HOUSE, "diesel": diesel}, price=[0.4, 0.9], load=[50, 50])
+    assert case.why("diesel") == (
+        "run_cheaper",
+        "Giving 10 kW at a cost of 0.3 EUR/kWh while electricity costs 0.4 EUR/kWh. "
+        "The limit is daily_energy_kwh, 40 kWh, of which it has used 0 kWh.",
+    )
 
 
 def test_a_full_line_is_named():
