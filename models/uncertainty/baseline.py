@@ -85,7 +85,7 @@ class Baseline:
         return self._scale[cells]
 
     def _forecast_terms(self, cells: slice, given: Floats) -> list[Term]:
-        """Corrections that depend on the forecast itself: towards the usual day, and towards its blurred self."""
+        """Corrections that depend on the forecast itself: towards the usual day, its blurred self, and a later self."""
         known = np.isfinite(given)
         values, usual = np.where(known, given, 0), self._usual[cells]
         terms = [(np.where(np.isfinite(usual), usual - values, 0), 0.0)]
@@ -95,7 +95,9 @@ class Baseline:
             totals, masses = (_blurred(part, bell) for part in (values, known * shape))
             blurred = np.where(masses > 1e-9, shape * totals / np.maximum(masses, 1e-9), values)
             terms.append((blurred - values, 0.2 if self._weather and not self.solar else 0.0))
-        return terms
+        index, hour = np.arange(len(given)), HOUR // self._cell
+        slope = (given.take(index + hour, mode="clip") - given.take(index - hour, mode="clip")) / 2
+        return [*terms, (np.where(np.isfinite(slope), slope, 0), 0.0)]
 
 
 def _typical_day_terms(

@@ -16,11 +16,16 @@ from models.uncertainty.roles import Kind
 _MEMORY_DAYS = 21
 """The half-life of a day's weight in every fit."""
 _LEAD_HOURS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 72])
+"""A correction is fitted for each of these leads."""
 _LEVELS = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9, 1.1])
+"""The size of errors is learned at each of these shares of the most that is likely."""
+_UNREST_CELLS = (2, 8)
 _SKY_MARGIN = 1.2
 _GLITCH = 10
 _WIDENING = 1.1
 """Errors on the days that a fit has seen are smaller than those to come."""
+_WIND_WIDENING = 0.15
+"""More, hours ahead: past hours of like weather come in runs, so they show less variety than their number suggests."""
 _SITUATION_HOURS = np.array([0, 4, 12, 24])
 
 
@@ -53,6 +58,7 @@ class Predictor:
         self._cell = cell = int(edges[1] - edges[0])
         self._per_day = DAY // cell
         self._windows = np.unique([1, 2, HOUR // cell, 4 * HOUR // cell, self._per_day])
+        self._spans = np.append(self._windows, _UNREST_CELLS)
         self._marks = np.concatenate([cell * np.arange(-self._per_day, 0), HOUR * _SITUATION_HOURS])
         measured = truth.mean_over(edges, 0)
         self._credible = _credible_size(measured, cell)
@@ -80,6 +86,7 @@ class Predictor:
         kept = (whole[:, None] * self._per_day + np.arange(self._per_day)).ravel()
         self._errors, self._scale = errors[kept], scale[kept]
         self._base = np.where(np.isfinite(base), base, np.nan_to_num(measured))[kept]
+        self._mean_jump = max(float(np.nansum(np.abs(np.diff(self._errors)))) / max(len(kept), 1), 1e-9)
         self._states, self._unrest = self._latest(self._errors, self._scale, throughout=True)
         self._leads = np.unique(np.ceil(_LEAD_HOURS * HOUR / cell).astype(np.int64)) - 1
         coefficients, self._spread_by_level = self._fit_correction(weights[kept])
@@ -104,7 +111,7 @@ class Predictor:
         floor, ceiling = self._bounds(sky[steps], forecast[steps], measured)
         mean = base[steps] + _correction(coefficients, states, scale[steps], ramp)
         mean = np.minimum(np.maximum(mean, floor), ceiling)
-        spread = self._spread(mean, scale[steps], unrest)
+        spread = self._spread(mean, scale[steps], unrest, leads)
         situation = np.concatenate([measured[-1:], base[blocks]])
         return Prediction(self, mean, spread, floor, ceiling, origin, leads, coefficients, situation)
 
@@ -117,8 +124,9 @@ class Predictor:
         errors, base, scale = (self._sums.take(starts + cells, 1) - self._sums.take(starts, 1)) * (1 / cells)
         ramp = base - self._base[origins - 1, None]
         correction = _correction(prediction.coefficients, self._states[origins], scale, ramp)
-        spread = self._spread(base + correction, scale, self._unrest[origins, None])
-        resized = np.minimum(_WIDENING * prediction.spread / np.maximum(spread, 1e-12), 3)
+        spread = self._spread(base + correction, scale, self._unrest[origins], leads)
+        widening = _WIDENING + self.windy * _WIND_WIDENING * (1 - _fading(leads, 2))
+        resized = np.minimum(widening * prediction.spread / np.maximum(spread, 1e-12), 3)
         return np.asarray((errors - correction) * resized)
 
     def unlikeness(self, prediction: Prediction, days_back: Ints, shifts: Ints) -> Floats:
@@ -173,26 +181,35 @@ class Predictor:
         return np.asarray(means[:4])
 
     def _latest(self, errors: Floats, scale: Floats, *, throughout: bool = False) -> tuple[Floats, Floats]:
-        """The error per unit of scale over each window, and how unsettled the last day was.
+        """What the latest errors say, after the last cell or else before each one.
 
-        That is after the last cell, or else before each one.
+        The states are the error per unit of scale over each window, then the last cell's excess above and below the
+        usual, for a large error fades at its own pace. The unrest is the last day's and the last cells', 1 being usual.
         """
         known = np.isfinite(errors)
         errors, scale = np.where(known, errors, 0), known * scale
-        sums = _running_sums(np.array([errors * scale, scale**2, np.abs(errors), scale]))
+        jumps = np.zeros(len(errors))
+        jumps[1:] = np.abs(errors[1:] - errors[:-1]) * (known[1:] & known[:-1])
+        sums = _running_sums(np.array([errors * scale, scale**2, np.abs(errors), jumps, scale]))
         origins = np.arange(len(errors))[:, None] if throughout else np.array([len(errors)])
-        products, squares, sizes, exposure = sums.take(origins, 1) - sums.take(origins - self._windows, 1, mode="clip")
+        totals = sums.take(origins, 1) - sums.take(origins - self._spans, 1, mode="clip")
+        products, squares, sizes, _, exposure = totals[..., : len(self._windows)]
         # The added terms fade out what dusk and dawn, or a few readings, say of a whole window.
         states = products / (squares + self._windows * (0.15 * self._mean_scale) ** 2)
+        last, usual = states[..., :1], self._mean_error / self._mean_scale
+        states = np.concatenate([states, np.maximum(last - usual, 0), np.minimum(last + usual, 0)], axis=-1)
+
         steady = self._per_day / 4
-        return states, (sizes[..., -1] / self._mean_error + steady) / (exposure[..., -1] / self._mean_scale + steady)
+        day = (sizes[..., -1] / self._mean_error + steady) / (exposure[..., -1] / self._mean_scale + steady)
+        jumped, exposed = totals[-2:, ..., len(self._windows) :].sum(axis=-1)
+        return states, np.stack([day, (jumped / self._mean_jump + 1) / (exposed / self._mean_scale + 1)], axis=-1)
 
     def _fit_correction(self, weights: Floats) -> tuple[Floats, Floats]:
-        """For each lead, the weight of each window's error and of the baseline's change; and the spread by level."""
+        """For each lead, the weight of each state and of the baseline's change; and the spread by level."""
         hours = (self._leads + 1) * self._cell / HOUR
         kept = np.exp(-hours / 3)
-        priors = np.zeros((len(hours), len(self._windows) + 1))
-        priors[:, 0], priors[:, -2] = 0.85 * kept, 0.4 * (1 - kept) * np.exp(-hours / 36)
+        priors = np.zeros((len(hours), self._states.shape[1] + 1))
+        priors[:, 0], priors[:, len(self._windows) - 1] = 0.85 * kept, 0.4 * (1 - kept) * np.exp(-hours / 36)
         if len(self._errors) < 2 * self._per_day:
             return priors, np.ones(len(_LEVELS))
         origins = np.arange(1, len(self._errors), max(HOUR // self._cell - 1, 1))
@@ -208,7 +225,7 @@ class Predictor:
         doubt = 50 * hours[:, None]
         coefficients = ridge(columns, errors, weights, priors, doubt, 1.0)
 
-        near = hours <= 24
+        near = hours <= 6
         correction = (columns @ coefficients[..., None])[..., 0]
         sizes, exposure = (weights * np.abs(errors - correction))[near], (weights * scale)[near]
         exposure *= (sizes.sum(axis=1) / np.maximum(exposure.sum(axis=1), 1e-12))[:, None]
@@ -229,9 +246,12 @@ class Predictor:
             return np.asarray(mean / np.maximum(scale, 1e-9))
         return (mean - self._lowest) / max(self._highest - self._lowest, 1e-9)
 
-    def _spread(self, mean: Floats, scale: Floats, unrest: Floats) -> Floats:
+    def _spread(self, mean: Floats, scale: Floats, unrest: Floats, leads: Ints) -> Floats:
         by_level = np.interp(self._level(mean, scale), _LEVELS, self._spread_by_level)
-        return np.asarray(scale * by_level * unrest**0.4)
+        spread = scale * by_level * unrest[..., :1] ** 0.4
+        if self._kind in (Kind.SUPPLY, Kind.WIND_SPEED):  # gusts and broken cloud last for hours; a kettle does not
+            spread *= unrest[..., 1:] ** (0.45 * _fading(leads, 3))
+        return np.asarray(spread)
 
     def _bounds(self, sky: Floats, forecast: Floats, measured: Floats) -> tuple[float, Floats]:
         """Only a series that has been negative may be so again, and no supply gives much more than it has."""
@@ -250,6 +270,11 @@ def _credible_size(measured: Floats, cell: int) -> float:
     sizes = np.sort(np.abs(measured[np.isfinite(measured)]))
     lasting = float(sizes[-3 * HOUR // cell]) if len(sizes) * cell >= 2 * DAY else 0
     return _GLITCH * lasting or np.inf
+
+
+def _fading(leads: Ints, hours: float) -> Floats:
+    """By step: 1 at the origin, and 1/e after `hours`."""
+    return np.asarray(np.exp(np.maximum(leads[:-1], 0) / (-hours * HOUR)))
 
 
 def _correction(coefficients: Floats, states: Floats, scale: Floats, ramp: Floats) -> Floats:

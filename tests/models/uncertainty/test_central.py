@@ -71,6 +71,14 @@ def test_a_given_forecast_loses_its_bias_but_is_reported_as_issued():
     assert paper.values["load"][0] == pytest.approx(learned.issued["load"])
 
 
+def test_a_forecast_that_is_always_an_hour_late_is_moved():
+    world = World(30)
+    wind = 50 + 10 * np.convolve(world.noise(3), np.ones(4) / 4, "same")
+    late, came = np.roll(wind, 1), world.during(wind, ahead())
+    errors = central("wind", world.data(wind, late)) - came
+    assert np.abs(errors).mean() < 0.6 * np.abs(world.during(late, ahead()) - came).mean()
+
+
 @pytest.mark.parametrize("measured", [True, False])
 @pytest.mark.parametrize("hours_left", [-30, 6])
 def test_a_forecast_that_runs_out_is_carried_on(hours_left, measured):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from models.uncertainty import Forecaster
-from models.uncertainty.distributions import PATHS, Distribution, correlated_scores, from_scores
+from models.uncertainty.distributions import PATHS, Distribution, correlated_scores, from_scores, sample_paths
 from models.uncertainty.monte_carlo import MonteCarlo
 from models.uncertainty.reduction import COUNTS, davies_bouldin, reduce_paths
 from models.uncertainty.roles import roles_of
@@ -31,6 +31,15 @@ def test_each_distribution_is_fitted_to_a_mean_and_a_deviation(distribution, law
 @pytest.mark.parametrize("distribution", [Distribution.BETA, Distribution.WEIBULL])
 def test_no_sun_and_no_wind_stay_so(distribution):
     assert not from_scores(np.array([[-3.0], [3.0]]), np.zeros(1), np.ones(1), distribution).any()
+
+
+@pytest.mark.parametrize("distribution", Distribution)
+def test_paths_have_the_profiles_mean_and_the_deviation_asked_for(distribution):
+    profile = np.array([4.0, 10, 6])
+    paths = sample_paths(profile, np.ones(3), distribution, 0.1, np.random.default_rng(0))
+    assert paths.shape == (3000, 3)
+    assert paths.mean(axis=0) == pytest.approx(profile, rel=0.01)
+    assert paths.std(axis=0) == pytest.approx(0.1 * profile, rel=0.06)
 
 
 def test_errors_are_correlated_by_the_time_between_them():

@@ -42,14 +42,15 @@ def test_the_spread_is_that_of_the_sites_errors_and_grows_with_the_lead():
     assert np.corrcoef(paths[:, 12], paths[:, 13])[0, 1] == pytest.approx(np.exp(-1 / 6), abs=0.1)
 
 
-def test_unsettled_hours_widen_the_next_step():
+def test_gusty_hours_widen_the_next_step_more_than_the_next_day():
     world = World(30)
     errors, lately = world.noise(), (world.starts >= NOW - 8 * HOUR) & (world.starts < NOW)
     calm, rough = (
-        paths_of({"load": world.data(world.routine + np.where(lately, swing, errors), world.routine)})["load"]
+        paths_of({"wind": world.data(world.routine + np.where(lately, swing, errors), world.routine)})["wind"]
         for swing in (0, 3 * (-1) ** world.hour)
     )
-    assert rough[:, 0].std() > 1.2 * calm[:, 0].std()
+    widening = rough.std(axis=0) / calm.std(axis=0)
+    assert widening[0] > 1.5 * widening[-1] > 1.5
 
 
 @pytest.mark.parametrize("correlation", [-0.9, 0, 0.9])
