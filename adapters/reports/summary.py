@@ -30,12 +30,14 @@ def import_kw(site: Site, plan: Plan) -> Floats:
 
 
 def tiles(site: Site, plan: Plan, comparison: Mapping[str, float]) -> list[Tile]:
-    shown = [Tile("Cost", _amount(plan.cost), site.currency, "money only, with no penalties")]
+    shown = [Tile("Cost", _amount(plan.cost, plan.cost), site.currency, "the bill, with no penalties")]
     if baseline := next((name for name in BASELINES if name in comparison), None):
         saving = comparison[baseline] - plan.cost
         share = f"{abs(saving / comparison[baseline]):.1%} " if comparison[baseline] > 0 else ""
         label, note = "Saving" if saving >= 0 else "Extra cost", f"{share}against doing nothing".replace("%", " %")
-        shown.append(Tile(label, _amount(abs(saving)), site.currency, note, "good" if saving >= 0 else "bad"))
+        shown.append(
+            Tile(label, _amount(abs(saving), plan.cost), site.currency, note, "good" if saving >= 0 else "bad")
+        )
     if (net_kw := import_kw(site, plan)).any():
         exported_kwh = _energy_kwh(plan, -net_kw)
         note = f"peak {kw(max(0, net_kw.max()))}" + (
@@ -48,6 +50,11 @@ def tiles(site: Site, plan: Plan, comparison: Mapping[str, float]) -> list[Tile]
         curtailed_kwh = sum(_curtailed_kwh(plan, name) for name in renewables)
         note = f"{_energy(curtailed_kwh)} curtailed" if curtailed_kwh >= 0.05 else "none curtailed"
         shown.append(Tile("Renewable output", value, unit, note))
+    if emitted_kg := plan.figures.get("emissions_kg"):
+        value, unit = (emitted_kg / 1000, "t CO₂") if emitted_kg >= 1e4 else (emitted_kg, "kg CO₂")
+        priced = plan.figures.get("co2_cost")
+        note = f"priced at {money(priced, site.currency)}, not billed" if priced else "of imports and fuel"
+        shown.append(Tile("Emissions", figure(value), unit, note))
     if count := len(plan.violations):
         return [*shown, Tile("Violations", f"{count:,}", "", "listed below", "bad")]
     return [*shown, Tile("Violations", "None", "", "every limit and wish is met")]
@@ -109,5 +116,6 @@ def _energy(energy_kwh: float) -> str:
     return f"{figure(energy_kwh / 1000)} MWh" if energy_kwh >= 1e4 else kwh(round(energy_kwh, 1))
 
 
-def _amount(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 1e4 else money(amount, "").strip()
+def _amount(amount: float, cost: float) -> str:
+    """Beside a large cost, cents are noise."""
+    return f"{amount:,.0f}" if abs(cost) >= 1e4 else money(amount, "").strip()

@@ -169,7 +169,7 @@ class TimeChart:
     def mark(self, start: int, end: int, key: Key) -> None:
         """Tints a span of time."""
         if start < self.axis.edges[-1] and end > self.axis.edges[0]:
-            self.axes.axvspan(start, end, color=key.colour, linewidth=0, zorder=0.6)
+            self.axes.axvspan(start, end, color=key.colour, linewidth=0, zorder=1.5)
             if key not in self._legend:
                 self._legend.append(key)
 

@@ -28,6 +28,7 @@ from scheduler.demo.lockstep import lockstep
 
 THE_DAY = date(2026, 3, 12)
 """In the generated weather it is sunny and calm, so noon is cheap and the evening dear."""
+STARTS_AT, LASTS = time(0), DAY
 
 OVERRIDDEN = "campus_battery"
 OVERRIDE = {"power_kw": 0, "for": "1h", "id": "inspection"}
@@ -52,13 +53,13 @@ class DemoDay:
     def __init__(self, folder: Path, port: int) -> None:
         self._folder = folder
         self.site = _example_site(folder, port)
-        self._case = read_case(self.site, THE_DAY, THE_DAY + timedelta(days=1))
-        self.timeline = self._case.timeline
+        self._series = read_case(self.site, THE_DAY, THE_DAY + timedelta(days=1)).series
+        start = local_moment(THE_DAY, STARTS_AT, self.site.zone)
+        self.timeline = Timeline.aligned(start, start + LASTS, self.site.schedule.step, self.site.zone)
         self.override_start = local_moment(THE_DAY, OVERRIDE_AT, self.site.zone)
         self.steps: list[Step] = []
 
     def play(self) -> Iterator[Step]:
-        """Starts the daemon at midnight, and stops it at the next."""
         length = self.site.schedule.step
         with lockstep(self.site, self._folder / "state", self.timeline.start) as run:
             while run.now < self.timeline.end:
@@ -77,7 +78,7 @@ class DemoDay:
 
     def outcome(self) -> Plan:
         """What happened, checked and billed as a backtest is."""
-        site, record = self.site, Record(self.site, self._case.series, self.timeline)
+        site, record = self.site, Record(self.site, self._series, self.timeline)
         assets = {name: self._columns(name) for name in site.assets}
         for name in site.of_type(Storage):
             assets[name]["planned_kw"] = np.array([step.decision.setpoints[name].power_kw for step in self.steps])
@@ -88,7 +89,7 @@ class DemoDay:
 
     def idle_cost(self) -> float:
         """The bill with no storage, no shifting and no generators."""
-        return run_backtest(self.site, self._case.series, self.timeline.start, self.timeline.end, "idle").cost
+        return run_backtest(self.site, self._series, self.timeline.start, self.timeline.end, "idle").cost
 
     def _columns(self, name: str) -> Columns:
         parts = [step.happened.assets[name] for step in self.steps]

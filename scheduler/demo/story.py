@@ -1,10 +1,11 @@
 """The demo's day, told in the terminal as it passes."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 import numpy as np
 from rich.console import Console
+from rich.padding import Padding
 
 from models.arrays import Floats
 from models.assets import Asset, Generator, Grid, Load, Renewable, Storage
@@ -16,7 +17,7 @@ from models.wording import money
 from scheduler.demo.day import OVERRIDDEN, OVERRIDE, OVERRIDE_FOR, THE_DAY, DemoDay, Step
 
 _WHY_COMMITTED = {
-    "scheduled": "as every day at this time, now that tomorrow's prices are out",
+    "scheduled": "now that tomorrow's prices are out",
     "changed": "as an order has begun or ended",
     "shortfall": "as the last one fell short",
     "pays": "as the latest forecasts show a cheaper one",
@@ -51,7 +52,7 @@ class Story:
         if (end := step.happened.timeline.end) % HOUR == 0:
             self._show_hour(self._ahead, end - HOUR)
             for text, style in self._notes:
-                self._console.print(f"  > {text}", style=style)
+                self._console.print(Padding.indent(text, 7), style=style)
             self._notes = []
 
     def end(self, outcome: Plan, idle_cost: float) -> None:
@@ -65,58 +66,54 @@ class Story:
         for violation in outcome.violations:
             self._console.print(f"Not met from {self._clock(violation.start)}: {violation.message}", style="yellow")
         if not outcome.violations:
-            self._console.print("Every limit was kept, and the batteries end no emptier than they began.")
+            self._console.print("Every limit was kept.", end=" ")
+        stores = self._site.of_type(Storage).values()
+        began_pct = np.average([s.soc_initial_pct or 0 for s in stores], weights=[s.capacity_kwh for s in stores])
+        self._console.print(f"The batteries began at {began_pct:.0f} %, and end at {self._soc_pct(outcome)[-1]:.0f} %.")
 
     def _show_plan(self, plan: Plan) -> None:
         self._heading("The day-ahead plan, in kW")
         self._row("", _PLAN_HEADINGS, style="dim")
         (grid,) = self._site.of_type(Grid).values()
         prices, shift_kw = evaluate(grid.import_price, plan.series, plan.timeline), self._sum(plan, Load, "shift_kw")
-        supply_kw = (self._sum(plan, kind) for kind in (Renewable, Generator, Storage, Grid))
-        columns = np.array([self._sum(plan, Load) - shift_kw, shift_kw, *supply_kw, self._soc_pct(plan)])
-        for step in np.flatnonzero(plan.timeline.starts < self._day.timeline.end):
-            self._row(self._clock(plan.timeline.starts[step]), [f"{prices[step]:.3f}", *_figures(columns[:, step])])
-        self._heading("The day as it goes: corrected every 15 minutes, in kW")
-        self._console.print("The surprise is demand less renewables, above what the day-ahead plan expected.")
+        supply_kw = [self._sum(plan, kind) for kind in (Renewable, Generator, Storage, Grid)]
+        for start in range(self._day.timeline.start, self._day.timeline.end, HOUR):
+            means_kw = [_hourly(plan, kw, start) for kw in (self._sum(plan, Load) - shift_kw, shift_kw, *supply_kw)]
+            soc_pct = np.interp(start + HOUR, plan.timeline.ends, self._soc_pct(plan))
+            self._row(self._clock(start), [f"{_hourly(plan, prices, start):.3f}", *_figures([*means_kw, soc_pct])])
+        self._heading("The day as it goes, in kW, with a corrected plan every 15 minutes")
+        self._console.print("The surprise is demand less sun and wind, above what was expected a day ahead.")
         self._row("", _DAY_HEADINGS, style="dim")
 
     def _show_hour(self, ahead: Plan, start: int) -> None:
         steps = [step.happened for step in self._day.steps if step.happened.timeline.start >= start]
+        net_kw, shift_kw, diesel_kw, battery_kw, grid_kw = np.mean(
+            [self._flows_kw(step)[:, 0] for step in steps], axis=0
+        )
+        net_ahead_kw, _, _, battery_ahead_kw, grid_ahead_kw = (
+            _hourly(ahead, kw, start) for kw in self._flows_kw(ahead)
+        )
+        figures = [net_kw - net_ahead_kw, shift_kw, diesel_kw, battery_kw, battery_ahead_kw, grid_kw, grid_ahead_kw]
+        self._row(self._clock(start), _figures([*figures, self._soc_pct(steps[-1])[0]]))
 
-        def happened(figure: Callable[[Plan], Floats]) -> float:
-            return float(np.mean([figure(step) for step in steps]))
-
-        def planned(figure: Callable[[Plan], Floats]) -> float:
-            return float(Samples.on(ahead.timeline.edges, figure(ahead)).mean_over(np.array([start, start + HOUR]))[0])
-
-        def net_demand_kw(plan: Plan) -> Floats:
-            demand_kw = self._sum(plan, Load) - self._sum(plan, Load, "shift_kw")
-            return demand_kw - self._sum(plan, Renewable, "available_kw")
-
-        def power_of(kind: type[Asset], column: str = "power_kw") -> Callable[[Plan], Floats]:
-            return lambda plan: self._sum(plan, kind, column)
-
-        figures = [
-            happened(net_demand_kw) - planned(net_demand_kw),
-            happened(power_of(Load, "shift_kw")),
-            happened(power_of(Generator)),
-            *(mean(power_of(kind)) for kind in (Storage, Grid) for mean in (happened, planned)),
-            self._soc_pct(steps[-1])[0],
-        ]
-        self._row(self._clock(start), _figures(figures))
+    def _flows_kw(self, plan: Plan) -> Floats:
+        """Rows of net demand, shift, generators, stores and grid."""
+        shift_kw = self._sum(plan, Load, "shift_kw")
+        net_kw = self._sum(plan, Load) - shift_kw - self._sum(plan, Renewable, "available_kw")
+        return np.array([net_kw, shift_kw, *(self._sum(plan, kind) for kind in (Generator, Storage, Grid))])
 
     def _news(self, step: Step) -> Iterable[tuple[str, str]]:
         if step.reply:
-            verdict = "accepted" if step.reply["accepted"] else f"refused: {step.reply['reason']}"
+            verdict = "Accepted" if step.reply["accepted"] else f"Refused: {step.reply['reason']}"
             order = f"at {OVERRIDE['power_kw']} kW for {OVERRIDE['for']}"
-            yield f"An operator's override holds {OVERRIDDEN} {order}. It is {verdict}.", "magenta"
+            yield f"An override holds {OVERRIDDEN} {order}. {verdict}.", "magenta"
         if step.happened.timeline.start == self._day.override_start + OVERRIDE_FOR:
             yield f"The override has ended. {OVERRIDDEN}: {step.setpoints[OVERRIDDEN].explanation}", "magenta"
         if step.is_committed_anew and (why := _WHY_COMMITTED.get(step.decision.commitment_reason or "")):
             yield f"A new day-ahead plan, {why}.", "cyan"
         running = {name for name in self._site.of_type(Generator) if step.setpoints[name].running}
         for name in sorted(running - self._running):
-            yield f"{name} starts. {step.setpoints[name].explanation}", "cyan"
+            yield f"{name} starts: {step.setpoints[name].explanation}", "cyan"
         yield from ((problem, "yellow") for problem in step.problems if problem not in self._problems)
         self._running, self._problems = running, step.problems
 
@@ -136,6 +133,10 @@ class Story:
 
     def _row(self, label: str, cells: Sequence[str], style: str = "") -> None:
         self._console.print(f"{label:5}{''.join(cell.rjust(9) for cell in cells)}", style=style, soft_wrap=True)
+
+
+def _hourly(plan: Plan, values: Floats, start: int) -> float:
+    return float(Samples.on(plan.timeline.edges, values).mean_over(np.array([start, start + HOUR]))[0])
 
 
 def _figures(values: Iterable[float]) -> list[str]:

@@ -14,8 +14,9 @@ def password(user):
 class DeployedBroker(Mosquitto):
     """`port` is the one with TLS."""
 
-    def __init__(self, folder, certificates, users, extra=""):
+    def __init__(self, folder, certificates, users, extra="", more_acl=""):
         super().__init__(folder, users={user: password(user) for user in users}, tls=certificates, extra=extra)
+        (self.folder / "acl").write_text((FILES / "gridhelm.acl").read_text() + more_acl)
 
     def configuration(self):
         text = (FILES / "gridhelm.conf").read_text() + (FILES / "gridhelm-tls.conf").read_text()
@@ -23,7 +24,7 @@ class DeployedBroker(Mosquitto):
             "listener 1883 127.0.0.1": f"listener {free_port()} {HOST}",
             "listener 8883": f"listener {self.port} {HOST}",
             "/etc/mosquitto/gridhelm.passwords": self.password_file(),
-            "/etc/mosquitto/gridhelm.acl": FILES / "gridhelm.acl",
+            "/etc/mosquitto/gridhelm.acl": self.folder / "acl",
             "/etc/mosquitto/certs/broker.crt": self.tls.server_cert,
             "/etc/mosquitto/certs/broker.key": self.tls.server_key,
         }.items():

@@ -1,5 +1,6 @@
 """The broker's configuration and ACL, through gridhelm's own client."""
 
+import re
 from contextlib import ExitStack
 
 import pytest
@@ -89,3 +90,13 @@ def test_a_broker_that_asks_for_a_certificate(real_servers, tmp_path, certificat
         for changes in ({}, {"cert_file": foreign.client_cert, "key_file": foreign.client_key}):
             with pytest.raises(BrokerError), connect(broker, "gridhelm", **changes):
                 pass
+
+
+@pytest.mark.xdist_group("hour")
+def test_the_acl_lets_the_real_daemon_say_all_that_it_has_to_say(hour):
+    def kinds(topics):
+        return {re.sub(r"asset/\w+", "asset/+", topic) for topic in topics}
+
+    assert not hour.problems & {"broker", "influx", "series"}
+    ours = (message.topic.removeprefix(f"{ROOT}/") for message in hour.heard if message.topic.startswith(ROOT))
+    assert kinds(ours) == kinds(EVERYTHING - {"command"})
