@@ -80,6 +80,12 @@ def test_a_page_shows_the_dispatch_the_store_the_prices_and_the_bill(home, tmp_p
     assert [link for link in page.links if not link.startswith(("#", "data:"))] == []
 
 
+def test_emissions_get_a_tile(tmp_path):
+    site = site_of({"grid": GRID | {"co2_kg_per_kwh": 0.4}, "house": HOUSE})
+    write_report(tmp_path / "a.html", site, solved(site, [0.1, 0.2]), title="Plan")
+    assert {"Emissions", "16", "kg CO₂"} <= set(Page(tmp_path / "a.html").texts)
+
+
 def test_all_text_stays_text(tmp_path):
     text = "</script><img src=x> & 'a' \"b\" $\\frac$ {{ 1 }}"
     chart = xy_chart(text, [Curve(text, [1, 2, 3], [1, np.inf, 2], "joined_dots")], x_title=text, unit=text)
