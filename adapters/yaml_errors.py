@@ -73,8 +73,10 @@ def describe(path: Path, root: Node, model: type[BaseModel], errors: Sequence[Er
         if error["type"] == "extra_forbidden"
         for key in _nearest_keys(root, model, locate(root, error))[:1]
     }
+    # Nor that a list is too short without its faulty entries.
+    lists = {error["loc"][:-1] for error in errors[:200]}
     for error in errors[:200]:
-        if error["type"] != "missing" or error["loc"] not in meant:
+        if error["loc"] not in {"missing": meant, "too_short": lists}.get(error["type"], ()):
             place = locate(root, error)
             found[place.line, _sentence(root, model, place, error)] = None
     lines = [f"{path}, line {line}: {sentence}" for line, sentence in sorted(found)]

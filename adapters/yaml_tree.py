@@ -14,7 +14,7 @@ from adapters.text_file import MEGABYTE, decode, quote, read_bytes
 from models.errors import InputError
 
 LARGEST_FILE = MEGABYTE
-MOST_VALUES = 200_000  # after aliases are expanded
+MOST_VALUES = 50_000  # after aliases are expanded
 DEEPEST_NESTING = 32
 
 VARIABLE = re.compile(r"\$\{([A-Za-z_]\w*)\}", re.ASCII)
@@ -26,7 +26,7 @@ _CONSTANTS: dict[str, object] = {
     for word, value in {"": None, "~": None, "null": None, "true": True, "false": False}.items()
     for spelling in (word, word.title(), word.upper())
 }
-_QUOTED_OR_ODD_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\t\u00a0]""")
+_QUOTED_OR_ODD_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.){0,300}+"|'[^'\n]{0,300}+')|[\t\u00a0]""")
 _SYNTAX_MENDS = {
     "escape": "A backslash is special between double quotes: use single quotes, or '/' in a path.",
     "mapping values are not allowed": "Check the indentation, the ':' on the line above, and quote values with ': '.",
@@ -102,6 +102,8 @@ def _plain_spaces(text: str, path: Path) -> str:
         line = text.count("\n", 0, by_tab.start()) + 1
         raise InputError(f"{path}, line {line}: this line is indented with a tab, and others with spaces. Use spaces.")
     text = re.sub(r"^\t+", lambda tabs: "    " * len(tabs[0]), text, flags=re.MULTILINE)
+    if "\t" not in text and "\u00a0" not in text:
+        return text
     return _QUOTED_OR_ODD_SPACE.sub(lambda match: match[1] or " ", text)
 
 
@@ -138,7 +140,7 @@ class _Builder:
     def _count(self, line: int, depth: int) -> None:
         self._values += 1
         if self._values > MOST_VALUES:
-            raise self._error(line, f"with its aliases expanded, the file holds more than {MOST_VALUES} values.")
+            raise self._error(line, f"with its aliases expanded, the file holds more than {MOST_VALUES:,} values.")
         if depth > DEEPEST_NESTING:
             raise self._error(line, f"this is nested more than {DEEPEST_NESTING} levels deep.")
 

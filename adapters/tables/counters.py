@@ -46,7 +46,8 @@ def _fastest_rate(readings: Rows) -> float:
     rates = rates[rates != 0]
     beside_fall = np.convolve(rates < 0, np.ones(3))[1:-1] > 0
     ordinary = rates[~beside_fall]
-    return 3 * float(np.quantile(ordinary, 0.95, method="higher")) if len(ordinary) else 0
+    usual = np.quantile(ordinary, 0.95, method="higher") if len(ordinary) else min(rates[rates > 0], default=0)
+    return 3 * float(usual)
 
 
 def _glitches(readings: Rows, fastest: float) -> Flags:

@@ -15,6 +15,8 @@ from models.errors import InputError
 LARGEST_FILE = 50 * MEGABYTE
 MOST_ROWS = 1_000_000
 MOST_CELLS = 10_000_000
+MOST_COLUMNS = 1000
+LONGEST_LINE = 100_000
 HEAD_ROWS = 300
 """The header and the first row of data must lie within these."""
 
@@ -68,6 +70,11 @@ def _checked_text(path: Path, text: str) -> str:
         what = "a web page or XML" if markup[1] else "JSON"
         raise InputError(f"{path}: this is {what}, not a table. Export the data as CSV or .xlsx.")
     _check_size(path, text.count("\n") - HEAD_ROWS, 0)
+    if long := re.search(rf"^[^\n]{{{LONGEST_LINE + 1}}}", text, re.MULTILINE):
+        line = text.count("\n", 0, long.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: this is too long, the limit being {LONGEST_LINE:,} characters. Mend it."
+        )
     return text
 
 
@@ -82,6 +89,8 @@ def _within_limits(path: Path, numbered: Iterable[tuple[int, Sequence[str]]]) ->
     for line, row in numbered:
         cells += len(row)
         _check_size(path, line - HEAD_ROWS, cells)
+        if any(row[MOST_COLUMNS:]):
+            raise InputError(f"{path}: the table has more than the limit of {MOST_COLUMNS:,} columns. Export fewer.")
         if "".join(row).strip():
             rows.append(row)
             lines.append(line)
@@ -128,9 +137,7 @@ def _records(path: Path, lines: Iterable[str], separator: str) -> Iterator[tuple
             yield line, tuple(row)
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(
-            f'{path}, line {line}: a quote (") is not closed, or a cell is far too long. Mend it.'
-        ) from None
+        raise InputError(f'{path}, line {line}: a quote (") is not closed. Close or remove it.') from None
 
 
 def _swallows_rows(row: list[str], separator: str) -> bool:
@@ -145,6 +152,6 @@ def _unwrapped(sheet: Sheet) -> Sheet:
     separator = _separator([row[0] for row in sheet.rows[:HEAD_ROWS]])
     if not separator:
         return sheet
-    texts = ((sheet.separator or ",").join(row).rstrip(sheet.separator)[:100_000] for row in sheet.rows)
+    texts = ((sheet.separator or ",").join(row).rstrip(sheet.separator)[:LONGEST_LINE] for row in sheet.rows)
     cells = (_cells(text, separator) for text in texts)
     return Sheet(sheet.path, *_within_limits(sheet.path, zip(sheet.lines, cells, strict=True)), separator, sheet.name)

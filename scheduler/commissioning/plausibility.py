@@ -14,8 +14,9 @@ from models.values import SeriesRef, TimeOfUse, Value, varying_keys
 from models.wording import figure, kw
 from scheduler.commissioning.findings import Finding
 from scheduler.commissioning.wiring import fed_buses
-from scheduler.daemon.ratings import plausible_kw, rating_kw
+from scheduler.daemon.ratings import rating_kw
 
+_BEYOND_SUPPLY = 10
 _OUT_OF_SCALE = 100  # a site may be lopsided, but a wrong unit is a factor of 1000
 _LEAST_PRICE = 0.002
 # No energy usually costs more than this per kWh. Other currencies have too many scales to tell.
@@ -45,6 +46,10 @@ def check_plausibility(site: Site, series: Mapping[str, SeriesData]) -> Iterator
             yield from check.bounded(subject, value, *_WEATHER_LIMITS[quantity])
 
 
+def _stated(ratings: list[float]) -> float:
+    return sum(filter(math.isfinite, ratings))
+
+
 class _Plausibility:
     def __init__(self, site: Site, series: Mapping[str, SeriesData]) -> None:
         self._site, self._series = site, series
@@ -67,16 +72,16 @@ class _Plausibility:
             return f"Is series '{value.series}' really in {self._site.series[value.series].unit}?"
         return "Check the number's unit."
 
-    def _sizes_kw(self, bus: str) -> tuple[float, float]:
-        """The stated ratings and the peak demand of a bus's carrier."""
+    def _sizes_kw(self, bus: str) -> tuple[list[float], float]:
+        """The ratings of what supplies a bus's carrier, and its peak demand. An unlimited grid's is infinite."""
         buses = {name for name, other in self._site.buses.items() if other.carrier == self._site.buses[bus].carrier}
         ratings = [
-            asset.import_limit_kw if isinstance(asset, Grid) else rating_kw(asset)
+            asset.import_limit_kw if isinstance(asset, Grid) else _stated([rating_kw(asset)])
             for asset in self._site.assets.values()
             if buses & ({asset.bus} if isinstance(asset, Storage) else fed_buses(asset))
         ]
         peaks = [self._peak(load.demand) for load in self._site.of_type(Load).values() if load.bus in buses]
-        return sum(filter(math.isfinite, ratings)), sum(peaks)
+        return ratings, sum(peaks)
 
     def _sign(self, subject: str, value: Value, what: str) -> Iterator[Finding]:
         for values in self._values(value):
@@ -96,8 +101,9 @@ class _Plausibility:
 
     def demand(self, subject: str, load: Load) -> Iterator[Finding]:
         yield from self._sign(subject, load.demand, "demand")
-        peak, limit, ask = self._peak(load.demand), plausible_kw(self._site, load), self._ask_unit(load.demand)
-        rated, demanded = self._sizes_kw(load.bus)
+        peak, ask = self._peak(load.demand), self._ask_unit(load.demand)
+        ratings, demanded = self._sizes_kw(load.bus)
+        rated, limit = _stated(ratings), _BEYOND_SUPPLY * sum(ratings) or math.inf
         highest = max((float(np.abs(values).max()) for values in self._values(load.demand)), default=0)
         against = f"and all that supplies it is rated {kw(rated)}. {ask}"
         if peak > limit:
@@ -114,7 +120,8 @@ class _Plausibility:
     def supply(self, subject: str, renewable: Renewable, available: Value) -> Iterator[Finding]:
         yield from self._sign(subject, available, "generation")
         peak, ask = self._peak(available), self._ask_unit(available)
-        size = renewable.max_kw or sum(self._sizes_kw(renewable.bus))
+        ratings, demanded = self._sizes_kw(renewable.bus)
+        size = renewable.max_kw or _stated(ratings) + demanded
         basis = "its 'max_kw' is" if renewable.max_kw else "the rest of the site comes to"
         if renewable.max_kw and peak > 3 * size:
             yield Finding("error", subject, f"It reaches {kw(peak)}, and {basis} {kw(size)}. {ask}")

@@ -211,7 +211,8 @@ def test_a_text_file_pasted_into_one_column_of_a_workbook(files):
 
 def test_limits(files):
     files.refuse("time,load\n" + "0,0\n" * (sheets.MOST_ROWS + 1000), "1,000,000 rows")
-    files.refuse(CLEAN + "," * sheets.MOST_CELLS, "10,000,000 cells")
+    files.refuse(CLEAN + ("," * 1000 + "\n") * 10_000, "10,000,000 cells")
+    files.refuse(CLEAN + "1," * 1001, "1,000 columns")
     files.refuse(CLEAN + "2026-01-15 03:00,1," + "x" * 200_000, "line 5", "too long")
     with files.path.open("wb") as file:
         file.truncate(sheets.LARGEST_FILE + 1)
