@@ -12,7 +12,7 @@ import numpy as np
 from adapters.site_file import load_site
 from adapters.sources import SeriesReader
 from models.site import Site
-from models.spec import DAY
+from models.spec import DAY, HOUR
 from models.timeline import Timeline, step_start
 from models.uncertainty import Forecaster, assess
 
@@ -39,6 +39,27 @@ def print_errors(sites, forecasts):
                 cells += [shown(figures[key], "{:.3g}") for key in ("mae", "naive_mae", "given_mae")]
                 cells.append(shown(figures["band_80_pct"], "{:.0f} %"))
             print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_price_errors(sites):
+    """Each midnight, the following day's prices: the last that are not yet published."""
+    print("\n| site | price | estimate | naive | in band |\n|---|---|--:|--:|--:|")
+    for site, series in sites:
+        start, end = measured_span(site, series)
+        forecaster = Forecaster(site)
+        for name in (name for name in series if site.series[name].published):
+            rows = []
+            for now in Timeline.aligned(start, end - 2 * DAY, DAY, site.zone).starts[1:].tolist():
+                timeline = Timeline.regular(now, now + 2 * DAY, HOUR, site.zone)
+                ensemble = forecaster.ensemble(series, timeline, now)
+                outlook = next(outlook for outlook in ensemble.outlooks if outlook.role.name == name)
+                band = np.quantile(ensemble.paths[name], (0.1, 0.9), 0, weights=ensemble.weights, method="inverted_cdf")
+                came, naive = (series[name].forecast.mean_over(timeline.edges - lag) for lag in (0, DAY))
+                figures = [abs(outlook.central - came), abs(naive - came), 100 * (band[0] <= came) * (came <= band[1])]
+                rows.append(np.array(figures)[:, ~outlook.covered & np.isfinite(came - naive)])
+            if rows:
+                estimate, naive, held = np.hstack(rows).mean(axis=1)
+                print(f"| {site.name} | {name} | {estimate:.3g} | {naive:.3g} | {held:.0f} % |", flush=True)
 
 
 def shown(figure, pattern):
@@ -98,6 +119,7 @@ def main():
     now = time.time()
     read = [(site, SeriesReader(site).read_all(now - YEARS_READ * 365 * DAY, now + DAY)) for site in sites]
     print_errors(read, options.forecasts)
+    print_price_errors(read)
     print_speed(read)
 
 
