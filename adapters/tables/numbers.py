@@ -55,7 +55,7 @@ def is_number(cell: str) -> bool:
 def read_numbers(table: Table, column: int, rows: Flags, decimal: str | None, unit: Unit, notes: list[str]) -> Floats:
     """The column's values in `unit`. NaN for a placeholder, and outside `rows`."""
     cells = [cell if wanted else "" for cell, wanted in zip(table.cells(column), rows.tolist(), strict=True)]
-    values = None if decimal == "," else _plain_numbers(cells, point_is_likely=bool(decimal) or _uses_commas(table))
+    values = _plain_numbers(cells, decimal)
     if values is None:
         values = _any_numbers(table, column, cells, decimal, unit)
     if (huge := np.abs(values) > LARGEST).any():
@@ -68,15 +68,16 @@ def read_numbers(table: Table, column: int, rows: Flags, decimal: str | None, un
     return values
 
 
-def _uses_commas(table: Table) -> bool:
-    return table.sheet.separator == ","
-
-
-def _plain_numbers(cells: list[str], point_is_likely: bool) -> Floats | None:
-    """The quick way, for a column as programs write it."""
-    if "_" not in "".join(cells) and (point_is_likely or not any(map(_EITHER_WAY.fullmatch, cells))):
+def _plain_numbers(cells: list[str], decimal: str | None) -> Floats | None:
+    """The quick way, for a column with one kind of mark that is clearly the decimal one."""
+    text = "".join(cells)
+    mark = "," if "," in text else "."
+    if "_" in text or (mark == "," and "." in text) or decimal not in (None, mark):
+        return None
+    is_clear = decimal or mark not in text or any(mark in cell and not _EITHER_WAY.fullmatch(cell) for cell in cells)
+    if is_clear:
         with suppress(ValueError):
-            return np.array([cell or "nan" for cell in cells], dtype=float)
+            return np.array([cell.replace(",", ".") or "nan" for cell in cells], dtype=float)
     return None
 
 
@@ -139,7 +140,7 @@ def _decimal_mark(table: Table, numbers: dict[str, _Number], doubtful: list[str]
     if not marks:
         others = (cell for place in range(min(len(table.names), 100)) for cell in table.sample(place))
         marks = _marks_shown([_read_number(cell) for cell in others])
-        if not marks and _uses_commas(table) and not any("," in cell for cell in doubtful):
+        if not marks and table.sheet.separator == "," and not any("," in cell for cell in doubtful):
             marks = {"."}
         return marks.pop() if len(marks) == 1 else None
     if len(marks) > 1:
