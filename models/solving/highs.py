@@ -166,6 +166,7 @@ class Highs:
             if not self._broken(found.values).any() or found.timed_out:
                 break
             has_binary |= self._in_broken_step(found.values) | (finished_rounds == _ROUNDS_BEFORE_ALL_BINARIES - 1)
+        self._set(primal_feasibility_tolerance=TOLERANCE)  # the search's own, for its answer may need all of it
         try:
             answer = self._polish(found.values)
         except InfeasibleError:  # time ran out on an answer that still wasted energy
