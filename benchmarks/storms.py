@@ -1,6 +1,6 @@
 """What preparing for storms saves and costs, in closed loop.
 
-python benchmarks/storms.py storms [--site hub|battery] [--count 60]
+python benchmarks/storms.py storms [--site hub|battery] [--count 40]
 python benchmarks/storms.py calm
 python benchmarks/storms.py cycle
 """
@@ -47,7 +47,7 @@ def battery_site() -> Site:
 
 
 def unaware(site: Site) -> Site:
-    """It knows the repair times and answers an outage as well as the aware one, but takes no warning from the weather."""
+    """It answers an outage as the aware one does, but takes no warning from the weather."""
     grid = site.assets["grid"]
     blind = risks(site)["grid"].model_copy(update={"wind_speed": None, "lightning": None, "repair": 6 * HOUR})
     keys = {key: getattr(site, key) for key in site.model_fields_set}
@@ -158,11 +158,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("what", choices=("storms", "calm", "cycle"))
     parser.add_argument("--site", choices=("hub", "battery"), default="hub")
-    parser.add_argument("--count", type=int, help="storms (60) or calm days (5)")
+    parser.add_argument("--count", type=int, help="storms (40) or calm days (5)")
     arguments = parser.parse_args()
     site = HUB if arguments.site == "hub" else battery_site()
     if arguments.what == "storms":
-        storms(site, arguments.count or 60)
+        storms(site, arguments.count or 40)
     elif arguments.what == "calm":
         calm(site, arguments.count or 5)
     else:

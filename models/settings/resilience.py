@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from models.arrays import Floats
@@ -66,4 +67,4 @@ class Resilience(Spec):
         """Per kWh that a fault leaves unserved. What is not critical costs half, and so is given up first."""
         given = self.lost_energy_price
         price = problem.value(_LOSS_IN_TYPICAL_PRICES * problem.typical_price if given is None else given)
-        return price if is_critical else price / 2
+        return np.maximum(price, 0) * (1 if is_critical else 0.5)
