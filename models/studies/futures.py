@@ -28,7 +28,8 @@ class Futures:
 
     def __getitem__(self, rows: slice | Ints) -> "Futures":
         """Some of the scenarios, as if there were no others."""
-        days = tuple({name: values[rows] for name, values in day.items()} for day in self.days)
+        # Copied into one layout, since sums round by it and must come out the same here and in a worker.
+        days = tuple({name: np.ascontiguousarray(values[rows]) for name, values in day.items()} for day in self.days)
         return Futures(days, self.probabilities[rows] / self.probabilities[rows].sum())
 
 

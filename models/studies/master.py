@@ -34,7 +34,7 @@ class Cuts:
         weights = [risk_weights(trial.costs, probabilities, risk) for trial in trials]
         objectives = np.array([weight @ trial.costs for weight, trial in zip(weights, trials, strict=True)])
         slopes = np.array([weight @ trial.slopes for weight, trial in zip(weights, trials, strict=True)])
-        self.best: Trial = trials[objectives.argmin()]
+        self.best: Trial = trials[int(objectives.argmin())]
         self.upper = float(objectives.min())
         self.unit = (abs(self.upper) or 1) / _BEST_OBJECTIVE
         # In that unit, the objective exceeds `upper` by at least slopes·design − limits.

@@ -1,25 +1,26 @@
 """The study file of `gridhelm size`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Annotated, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from models.assets import Converter, Generator, Grid, Renewable, Storage
-from models.errors import SpecError, suggest
+from models.errors import KeyPath, SpecError, suggest
 from models.site import Site
 from models.spec import Day, Name, NonNegative, Percent, Positive, Spec
 from models.studies.finance import ownership_factor, present_value_factor
 from models.studies.study import Study, with_assets
-from models.values import Price
+from models.units import Quantity
+from models.values import Price, Value
 
 MOST_DAYS = 366
 _LONGEST_HISTORY_DAYS = 3660
 _LONGEST_CANDIDATE_NAME = 56  # a switched unit's number is added to it
 
-Count = Annotated[int, Field(ge=0, le=1_000_000, strict=True)]
+Count = Annotated[int, Field(ge=0, le=1_000_000)]
 Unit = Annotated[Generator | Converter | Renewable | Storage, Field(discriminator="type")]
 
 
@@ -109,6 +110,10 @@ class SizingStudy(Study):
         if isinstance(self.days, ClusteredDays):
             return self.days.first_day, self.days.last_day
         return min(given.day for given in self.days), max(given.day for given in self.days)
+
+    def own_values(self) -> Iterator[tuple[KeyPath, Value, Quantity]]:
+        yield from super().own_values()
+        yield from ((("external_prices", name), price, Quantity.PRICE) for name, price in self.external_prices.items())
 
     def extend(self, site: Site) -> Site:
         for name in self.candidates:

@@ -36,7 +36,7 @@ class GivenScenario(Spec):
 
 
 ScenarioChoice = Annotated[
-    Annotated[Annotated[int, Field(ge=1, le=MOST_SCENARIOS, strict=True)], Tag("<count>")]
+    Annotated[Annotated[int, Field(ge=1, le=MOST_SCENARIOS)], Tag("<count>")]
     | Annotated[Annotated[tuple[GivenScenario, ...], Field(min_length=1, max_length=MOST_SCENARIOS)], Tag("<given>")],
     Discriminator(lambda value: "<given>" if isinstance(value, list | tuple | Mapping) else "<count>"),
 ]
@@ -73,7 +73,7 @@ class Study(Spec):
     def check_against(self, site: Site) -> None:
         """Raises `SpecError` at the study's key."""
         extended = self.extend(site)
-        for path, value, quantity in varying_keys(self):
+        for path, value, quantity in self.own_values():
             _check_value(site, path, value, quantity)
         used = self._used_series(extended)
         for name in self.uncertainty:
@@ -84,9 +84,12 @@ class Study(Spec):
                 _check_used(site, path, name, used)
                 _check_value(site, path, value, site.series[name].conversion.quantity)
 
+    def own_values(self) -> Iterator[tuple[KeyPath, Value, Quantity]]:
+        return varying_keys(self)
+
     def values(self, extended: Site) -> Iterator[tuple[Value, Quantity]]:
         """Every key of the site and the study that may vary in time."""
-        yield from ((value, quantity) for _, value, quantity in (*varying_keys(extended), *varying_keys(self)))
+        yield from ((value, quantity) for _, value, quantity in (*varying_keys(extended), *self.own_values()))
         for scenario in self.given_scenarios:
             yield from ((value, extended.series[name].conversion.quantity) for name, value in scenario.series.items())
 
@@ -94,7 +97,7 @@ class Study(Spec):
         return list(dict.fromkeys(value.series for value, _ in self.values(extended) if isinstance(value, SeriesRef)))
 
     def _used_series(self, extended: Site) -> set[str]:
-        own = (value.series for _, value, _ in varying_keys(self) if isinstance(value, SeriesRef))
+        own = (value.series for _, value, _ in self.own_values() if isinstance(value, SeriesRef))
         return {*extended.used_series, *own}
 
 
