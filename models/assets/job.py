@@ -1,7 +1,7 @@
 """A flexible job: so much energy between a start and a deadline."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import permutations
 from typing import TYPE_CHECKING, Literal, Self
 from zoneinfo import ZoneInfo
@@ -132,7 +132,7 @@ class Job(BusAsset):
         excess = block.variable("excess", spare, size=len(runs))
         block.at_most("deadline", block.input("due", lambda p: layout(p).due_kwh, len(runs)), delivered + short)
         block.at_most("energy", delivered, owed + excess)
-        block.steer(block.input("excess_price", lambda p: 2 * p.dearest_price, size=1) * excess)
+        block.steer(block.input("excess_price", lambda p: layout(p).excess_prices, len(runs)) * excess)
         block.steer(-block.input("later_price", lambda p: layout(p).later_prices, len(runs)) * delivered)
         block.discourage(-power, weight=3)  # at equal cost sooner is safer
         if self.is_switched:
@@ -201,6 +201,14 @@ class _Layout:
             self.under_way[0] = run.delivered_kwh > 0 or (state.switched_at or 0) >= run.start
 
     @property
+    def excess_prices(self) -> Floats:
+        """Just enough that too much never pays. More would drive a run out of the long, far steps, which overshoot."""
+        problem = self._problem
+        prices = (price for asset in problem.site.assets.values() for price in asset.energy_prices())
+        lowest = min((float(problem.value(price).min()) for price in prices), default=0)
+        return np.asarray(self.later_prices + 2 * max(-lowest, 0) + 0.01 * problem.typical_price)
+
+    @cached_property
     def later_prices(self) -> Floats:
         """What a kWh will cost after the horizon, if the hours there are like those in it and the cheapest are used."""
         from models.leftover import supply_prices  # it imports the assets

@@ -38,9 +38,20 @@ def run_of(first_h, last_h, energy_kwh, delivered_kwh=0):
         ({"energy_kwh": 15, "window": ("01:30", "03:30")}, [0, 5, 5, 5, 0, 0]),
         ({"price": [0.1] * 6}, [10, 10, 0, 0, 0, 0]),
         ({"energy_kwh": 14, "price": [-0.4, -0.1, -0.5, -0.2, -0.3, -0.6]}, [4, 0, 10, 0, 0, 0]),
+        ({"energy_kwh": 14, "min_kw": 2, "price": [-0.4, -0.1, -0.5, -0.2, -0.3, -0.6]}, [4, 0, 10, 0, 0, 0]),
         ({"energy_kwh": 0}, [0] * 6),
     ],
-    ids=["variable", "minimum", "on or off", "one piece", "part steps", "sooner", "paid to draw", "no run"],
+    ids=[
+        "variable",
+        "minimum",
+        "on or off",
+        "one piece",
+        "part steps",
+        "sooner",
+        "paid to draw",
+        "paid, minimum",
+        "no run",
+    ],
 )
 def test_a_run_takes_the_cheapest_hours_of_its_window(keys, power_kw):
     plan = case_of(**keys).plan()
