@@ -1,5 +1,6 @@
 """One connection to the broker, which mends itself."""
 
+import logging
 import secrets
 import socket
 import ssl
@@ -22,6 +23,8 @@ from adapters.mqtt.inbox import Inbox, Message
 from models.errors import InputError, ServiceError
 from models.settings.mqtt import MqttSettings
 
+log = logging.getLogger(__name__)
+
 KEEPALIVE_S = 10
 MOST_UNACKNOWLEDGED = 10_000
 _UNSTEADY_CONNECTIONS, _UNSTEADY_SPAN_S = 5, 60
@@ -29,6 +32,19 @@ _UNSTEADY_CONNECTIONS, _UNSTEADY_SPAN_S = 5, 60
 
 class BrokerError(ServiceError):
     """The broker cannot be reached, or refuses us."""
+
+
+class _Client(Client):
+    def loop_forever(self, *arguments: Any, **keywords: Any) -> MQTTErrorCode:
+        """A packet that paho cannot parse would end its thread, and the connection would seem alive but be deaf."""
+        while True:
+            try:
+                return super().loop_forever(*arguments, **keywords)
+            except Exception as error:
+                log.warning("connecting to the broker anew, after a packet that cannot be read: %r", error)
+                time.sleep(1)
+                with suppress(OSError):
+                    self.reconnect()
 
 
 class Link:
@@ -76,7 +92,7 @@ class Link:
     def _new_client(self, client_id: str) -> Client:
         settings = self._settings
         protocol = MQTTProtocolVersion.MQTTv5 if self._is_v5 else MQTTProtocolVersion.MQTTv311
-        client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
+        client = _Client(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
         client.suppress_exceptions = True  # or one would end the network thread in silence
         client.reconnect_delay_set(1, 5)
         client.max_queued_messages_set(MOST_UNACKNOWLEDGED)

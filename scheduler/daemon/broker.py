@@ -6,7 +6,7 @@ from adapters import devices
 from adapters.mqtt import Link, Topics
 from adapters.mqtt.payloads import dump
 from models.site import Site
-from scheduler.daemon.health import offline_status
+from scheduler.daemon.reporting import offline_status
 
 LARGEST_PACKET = 2**20
 """Under MQTT 5 the broker keeps larger messages from us."""

@@ -11,16 +11,16 @@ from models.decision import Decision, Memory, Snapshot
 from models.setpoints import Setpoint
 from models.site import Site
 from models.spec import MINUTE, format_duration
-from models.state import AssetState
 from scheduler.daemon.agenda import Agenda
 from scheduler.daemon.desk import Desk
-from scheduler.daemon.health import Health, offline_status, shedding
 from scheduler.daemon.leases import SAVE_S, Lease, Leases
 from scheduler.daemon.planner import Outcome, Request
-from scheduler.daemon.problems import Logbook, Problem
+from scheduler.daemon.problems import Problem
 from scheduler.daemon.publisher import Outlet, Publisher
-from scheduler.daemon.saved import Course, JournalEntry, Keeper, Memories, Saved, asset_types, design_of
-from scheduler.daemon.steering import Conditions, Steering
+from scheduler.daemon.reporting import Reporter, Stance
+from scheduler.daemon.safety import on_the_step
+from scheduler.daemon.saved import Course, Keeper, Memories, Saved, asset_types, design_of
+from scheduler.daemon.steering import GRACE_S, Conditions, Steering
 from scheduler.daemon.surprise import Surprise
 from scheduler.daemon.takings import Takings
 from scheduler.daemon.timetable import next_day_ahead
@@ -47,23 +47,21 @@ class Core:
         found, course = memories or self._keeper.load()
         saved = (found or Saved(site=site.name, at=now)).fitted_to(site)
         self.now = max(now, saved.at)
-        self.logbook, self.agenda, self.publisher = Logbook(recorder), Agenda(), Publisher(site, outlet)
+        self.agenda, self.publisher = Agenda(), Publisher(site, outlet)
         self._watch = watch = Watch(site, saved, recorder, self.now)
         self._leases = Leases(site, saved.leases, saved.seq)
-        self._desk = Desk(site, saved.orders, saved.paused or paused, watch.ledger, watch.supervisor, self.logbook)
         self._steering = Steering(site, watch.telemetry, course if course and course.design == self._design else None)
+        self.reporter = Reporter(site, self.publisher, recorder, self._keeper, self._steering, watch)
+        self.logbook = self.reporter.logbook
+        self._desk = Desk(site, saved.orders, saved.paused or paused, watch.ledger, watch.supervisor, self.logbook)
         self._takings = Takings(site, saved.totals, watch.ledger.states, self.now)
         self._surprise = Surprise(site)
         self._day_ahead_at = saved.day_ahead_at or math.inf
         self._is_connected = self._all_due = False
-        self._last_outcome: Outcome | None = None
         self._unsaved_course: Course | None = None
         self._saved_at, self._saved_essentials = -math.inf, object()
-        self._reported: object = None
-        self._minute: int | None = None
         self._circumstances: object = None
         self.setpoints: dict[str, Setpoint] = {}
-        self.status = offline_status("starting")
         self.decision: Decision | None = None
         if saved.at > now:
             self.skip(now - saved.at)
@@ -105,16 +103,19 @@ class Core:
         problems: Iterable[Problem] = (),
     ) -> None:
         """`problems` are those that only the shell can see."""
+        is_new_minute = now // MINUTE > self.now // MINUTE
         now = self._advance(now)
         self._hear(telemetry, orders)
         conditions = self._assess()
         if outcome and self._conclude(outcome):
             conditions = self._conditions()
         self.setpoints = self._steering.setpoints(conditions)
-        is_sending = self._is_connected and not self._desk.paused
-        self._send(self._leases.renew(self.setpoints, now, all_due=self._all_due) if is_sending else {})
+        self._send(self._leases.renew(self.setpoints, now, all_due=self._all_due) if self._is_sending else {})
         self._all_due = False
-        self._report(problems)
+        if is_new_minute:
+            self._close_takings()
+            self.publisher.orders(self._desk.book, self._watch.ledger.states)
+        self.reporter.report(self._stance(), [*problems, *self._watch.problems(self._leases.in_force(now), now)])
 
     def request(self) -> Request | None:
         """The inputs of a cycle, if one is to start now."""
@@ -124,7 +125,8 @@ class Core:
         conditions = self._conditions()
         pins = [pin for name, pin in self._watch.supervisor.pins(now).items() if name not in conditions.overrides]
         is_due = now >= self._day_ahead_at
-        snapshot = Snapshot(int(now), {}, conditions.states, (*orders.overrides, *pins), orders.outages, is_due)
+        states = on_the_step(self._site, conditions.states)
+        snapshot = Snapshot(int(now), {}, states, (*orders.overrides, *pins), orders.outages, is_due)
         memory = course.memory if course and course.plan.timeline.start <= now else Memory()
         return Request(reason, snapshot, memory, self._watch.metering.samples())
 
@@ -137,13 +139,17 @@ class Core:
         try:
             now = self._advance(now)
             self._close_takings()
-            if release and self._is_connected and not self._desk.paused:
+            if release and self._is_sending:
                 self.setpoints = self._steering.parting(self._conditions())
                 self._send(self._leases.renew(self.setpoints, now, all_due=True))
-                self._note(now + self._site.mqtt.valid_for)
+                self.reporter.note(self._stance())
             self._save(spare=True)
         finally:
             self._keeper.close()
+
+    @property
+    def _is_sending(self) -> bool:
+        return self._is_connected and not self._desk.paused
 
     def _advance(self, now: float) -> float:
         now = max(now, self.now)
@@ -158,9 +164,11 @@ class Core:
     def _hear(self, telemetry: Iterable[Message], orders: Iterable[Message]) -> None:
         desk, course, before = self._desk, self._steering.course, self._desk.book.orders
         for message in telemetry:
-            self._watch.hear(message, self.now)
+            with self.logbook.guarding(message.topic, self.now):
+                self._watch.hear(message, self.now)
         for message in orders:
-            desk.hear(message, self.now, course.plan if course else None)
+            with self.logbook.guarding(message.topic, self.now):
+                desk.hear(message, self.now, course.plan if course else None)
         desk.review(self.now)
         if desk.book.orders.model_copy(update={"seen": before.seen}) != before:
             self.agenda.request("order", outdates=True)
@@ -175,6 +183,8 @@ class Core:
         watch.review(leases, self.now)
         if self._surprise.observe(course.plan if course else None, watch.telemetry, self.now):
             self.agenda.request("deviation")
+        if self._steering.overdue_s(self.now) > GRACE_S and not (self.agenda.running or self.agenda.failure):
+            self.agenda.request("schedule")  # the alarm did not ring, as after the machine was suspended
         conditions = self._conditions()
         before, self._circumstances = self._circumstances, self._circumstances_of(conditions)
         if self._circumstances != before:
@@ -213,7 +223,7 @@ class Core:
         result, now = outcome.result, self.now
         if not self.agenda.finish(now, result if isinstance(result, str) else None):
             return False
-        self._last_outcome, figures = outcome, dict(outcome.figures)
+        figures = {}
         if isinstance(result, Decision):
             self._close_takings()
             self.decision, self._unsaved_course = (
@@ -221,14 +231,14 @@ class Core:
                 Course.of(result, outcome.snapshot, outcome.cycle, self._design),
             )
             self._steering.course = self._unsaved_course
-            figures |= self._unsaved_course.figures | self._surprise.close()
+            figures = self._unsaved_course.figures | self._surprise.close()
             self._recorder.plan(result.plan, "corrective", now)
             if outcome.snapshot.day_ahead_due:
                 self._day_ahead_at = next_day_ahead(self._site, outcome.snapshot.now)
             if result.day_ahead:
                 self._recorder.plan(result.day_ahead, "day_ahead", now)
                 self.logbook.event(now, "commitment", f"a day-ahead plan was made ({result.commitment_reason})")
-        self._recorder.cycle(now, self._health().state, figures)
+        self.reporter.cycle(outcome, figures)
         return True
 
     def _send(self, due: Mapping[str, Lease]) -> None:
@@ -272,51 +282,9 @@ class Core:
             totals=self._takings.totals,
         )
 
-    def _report(self, outside: Iterable[Problem]) -> None:
-        now, course = self.now, self._steering.course
-        self.logbook.update(now, [*outside, *self._problems()])
-        is_new_minute, self._minute = self._minute != now // MINUTE, int(now // MINUTE)
-        if is_new_minute:
-            self._close_takings()
-            self.publisher.orders(self._desk.book, self._watch.ledger.states)
-        reasons = [(name, setpoint.source, setpoint.reason) for name, setpoint in self.setpoints.items()]
-        troubles = [problem[:2] for problem in self.logbook.problems]
-        news = id(course), self._desk.paused, self._steering.intended, reasons, troubles
-        if is_new_minute or news != self._reported:
-            self._reported, health = news, self._health()
-            self._note(now + MINUTE + self._site.mqtt.valid_for)
-            self.status = health.status()
-            self.publisher.status(self.status)
-            ages = {"data_age_s": self._watch.telemetry.oldest_age_s(now)}
-            self._recorder.cycle(now, health.state, health.figures() | ages)
-
-    def _problems(self) -> Iterable[Problem]:
-        if failure := self.agenda.failure:
-            is_following = self._steering.step(self.now) is not None
-            meanwhile = "The last good plan is followed" if is_following else "Devices are in their safe mode"
-            kind = "no_new_plan" if is_following else "safe_mode"
-            yield Problem(kind, None, f"no plan could be made: {failure.rstrip('.')}. {meanwhile}")
-        elif self._steering.is_adrift:
-            yield Problem("safe_mode", None, "a plan is taking long. Devices are in their safe mode")
-        yield from self._watch.problems(self._leases.in_force(self.now), self.now)
-        yield from shedding(self.setpoints)
-        yield from self._last_outcome.problems if self._last_outcome else ()
-        yield from self._keeper.problems(self.now)
-        if trouble := self._recorder.problem:
-            yield Problem("influx", None, trouble)
-
-    def _health(self) -> Health:
-        states: Mapping[str, AssetState] = self._watch.states({}, self.now)
-        course, takings = self._steering.course, self._takings.figures()
-        return Health(self._site, self.now, self._desk.paused, self.logbook, course, self.setpoints, states, takings)
-
-    def _note(self, until: float) -> None:
-        course = self._steering.course if self._steering.step(self.now) is not None else None
-        is_sent = self._is_connected and not self._desk.paused
-        entry = JournalEntry(
-            at=self.now, until=until, cycle=course and course.cycle, sent=is_sent, setpoints=self.setpoints
-        )
-        self._keeper.note(entry, self._site.daemon.keep_cycles_for)
+    def _stance(self) -> Stance:
+        paused, failure = self._desk.paused, self.agenda.failure
+        return Stance(self.now, self.setpoints, paused, self._is_sending, failure, self._takings.figures())
 
     def _close_takings(self) -> None:
         course = self._steering.course

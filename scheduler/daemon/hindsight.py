@@ -25,7 +25,7 @@ _REACH = "Only the last `daemon.keep_cycles_for` is kept."
 def explain_moment(state_dir: Path, moment: float, asset: str | None = None) -> dict[str, Any]:
     """What devices were told, and why."""
     with closing(StateStore(state_dir, read_only=True)) as store:
-        entry = store.noted(moment, JournalEntry) or store.noted(moment + 1, JournalEntry)
+        entry = store.noted(moment, JournalEntry)
     if entry is None:
         raise InputError(f"{state_dir} holds nothing from as early as {iso(moment)}. {_REACH}")
     if moment > entry.until:

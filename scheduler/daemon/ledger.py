@@ -73,7 +73,7 @@ class Ledger:
             elif condition == Reading():
                 self._blind_since.setdefault(name, now)
             elif (since := self._blind_since.pop(name, None)) is not None and isinstance(asset, Generator):
-                self._count_unseen_energy(name, condition, since)
+                self._count_unseen_energy(name, measured, since)
         self.states = advance(self._site, self.states, conditions, now, now)
         self.flows = self._flows(telemetry, leases, planned_kw, now)
 
@@ -105,13 +105,14 @@ class Ledger:
         elif not is_tracked and self.at - telemetry.heard_at(name, "soc_pct") > self._site.daemon.stale_after:
             self._blind_since.setdefault(name, self.at)
 
-    def _count_unseen_energy(self, name: str, condition: Reading, since: float) -> None:
-        """A unit that is found running is taken to have run all the while."""
+    def _count_unseen_energy(self, name: str, measured: Reading, since: float) -> None:
+        """A unit that was running is taken to have run all the while, unless it is found to be off."""
         state, zone = self.states[name], self._site.zone
-        power_kw = condition.power_kw if condition.power_kw is not None else state.power_kw * bool(condition.running)
-        hours = (self.at - max(since, midnight(local_date(self.at, zone), zone))) / HOUR
-        if state.running:
-            self._change(name, energy_today_kwh=state.energy_today_kwh + max(power_kw, 0) * hours)
+        is_off = measured.running is False or (measured.running is None and measured.power_kw == 0)
+        if state.running and not is_off:
+            hours = (self.at - max(since, midnight(local_date(self.at, zone), zone))) / HOUR
+            energy_kwh = max(state.power_kw, measured.power_kw or 0, 0) * hours
+            self._change(name, energy_today_kwh=state.energy_today_kwh + energy_kwh)
 
     def _flows(
         self, telemetry: Telemetry, leases: Mapping[str, Lease], planned_kw: Mapping[str, float], now: float

@@ -1,12 +1,14 @@
 """What is wrong at present, and the log of what happened."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from adapters.influx import Recorder
-from adapters.text_file import printable
+from adapters.text_file import printable, quote
 from models.timeline import iso
+from scheduler.daemon.allowance import Allowance
 
 log = logging.getLogger("gridhelm")
 
@@ -26,7 +28,7 @@ class Logbook:
     """Each event goes to the log and to InfluxDB. A problem is an event when it comes and when it goes."""
 
     def __init__(self, recorder: Recorder) -> None:
-        self._recorder = recorder
+        self._recorder, self._tracebacks = recorder, Allowance(per_minute=1)
         self._open: dict[tuple[str, str | None], tuple[Problem, float]] = {}
 
     @property
@@ -37,6 +39,15 @@ class Logbook:
         level = logging.WARNING if kind == "problem" else logging.INFO
         log.log(level, "%s: %s", kind, Problem(kind, asset, text))
         self._recorder.event(now, kind, printable(text), asset)
+
+    @contextmanager
+    def guarding(self, topic: str, now: float) -> Iterator[None]:
+        """A message that no reader has allowed for must not end control."""
+        try:
+            yield
+        except Exception:
+            if self._tracebacks.take(now):
+                log.exception("a message on %s could not be handled", quote(topic, 200))
 
     def update(self, now: float, problems: Iterable[Problem]) -> None:
         before, self._open = self._open, {}

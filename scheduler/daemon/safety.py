@@ -3,6 +3,7 @@
 A setpoint outlives the daemon by up to `mqtt.valid_for`, so it must be safe to follow for that long.
 """
 
+from collections.abc import Mapping
 from datetime import datetime
 
 from models.assets import Generator, Job, Load, Storage
@@ -11,7 +12,7 @@ from models.setpoints import Setpoint
 from models.site import Site
 from models.spec import HOUR
 from models.state import AssetState
-from models.timeline import next_midnight
+from models.timeline import next_midnight, step_start
 
 _ROUNDING_KW = 1e-6
 
@@ -42,6 +43,21 @@ def owed_until(unit: Generator, state: AssetState) -> float:
     if state.switched_at is None:
         return -float("inf")
     return state.switched_at + (unit.min_up if state.running else unit.min_down)
+
+
+def on_the_step(site: Site, states: Mapping[str, AssetState]) -> dict[str, AssetState]:
+    """For planning: a unit that switched moments after a step began did so at its start.
+
+    Otherwise each minimum time would cost a further step. The moments that are then missing are kept here.
+    """
+    planned, slack_s = dict(states), min(site.daemon.follow_within, site.schedule.step / 5)
+    for name in site.of_type(Generator):
+        if (moment := states[name].switched_at) is not None:
+            start = step_start(moment, site.schedule.step, site.zone)
+            planned[name] = states[name].model_copy(
+                update={"switched_at": start if moment - start <= slack_s else moment}
+            )
+    return planned
 
 
 def _within_band(store: Storage, wanted: Setpoint, soc_pct: float, hours: float) -> Setpoint:
@@ -76,7 +92,11 @@ def _within_budget(site: Site, unit: Generator, wanted: Setpoint, state: AssetSt
     if unit.daily_energy_kwh is None or not wanted.power_kw:
         return wanted
     today_s = next_midnight(now, site.zone) - now
-    owed_s = min(max(owed_until(unit, state) - now, 0) if state.running else unit.min_up, today_s)
+    owed_s = max(owed_until(unit, state) - now, 0) if state.running else unit.min_up
+    if unit.min_up and owed_s >= unit.min_up:
+        owed_s += site.daemon.stale_after  # the time counts only from the report of the start
+    if owed_s:
+        owed_s = min(owed_s + site.mqtt.valid_for, today_s)  # the last order to run may be given just before its end
     lease_s = min(site.mqtt.valid_for, today_s)
     left_kwh = unit.daily_energy_kwh - state.energy_today_kwh
     most_kw = (left_kwh * HOUR - unit.min_kw * max(owed_s - lease_s, 0)) / lease_s

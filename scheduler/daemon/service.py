@@ -74,7 +74,7 @@ class Daemon:
 
     @property
     def status(self) -> dict[str, Any]:
-        return self._core.status
+        return self._core.reporter.status
 
     @property
     def decision(self) -> Decision | None:

@@ -63,6 +63,10 @@ class Steering:
         until = min(timeline.end, timeline.edges[1] + self._site.daemon.keep_plan_for)
         return timeline.index(now) if timeline.start <= now < until else None
 
+    def overdue_s(self, now: float) -> float:
+        """How long ago the last good plan should have had a successor."""
+        return now - int(self.course.plan.timeline.edges[1]) if self.course else 0
+
     def setpoints(self, conditions: Conditions) -> dict[str, Setpoint]:
         planned, intended = self._planned(conditions), {}
         for name, asset in self._devices.items():
@@ -102,7 +106,7 @@ class Steering:
     def _planned(self, conditions: Conditions) -> dict[str, Setpoint]:
         """Nothing for a device that has had no setpoint yet, while the first plan is on its way."""
         now, course, step = conditions.now, self.course, self.step(conditions.now)
-        if course and not conditions.is_failing and 0 <= now - course.plan.timeline.edges[1] < GRACE_S:
+        if course and not conditions.is_failing and 0 <= self.overdue_s(now) < GRACE_S:
             step = 0
         if course is None or step is None:
             self._planless_since = now if self._planless_since is None else self._planless_since

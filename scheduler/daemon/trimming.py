@@ -50,7 +50,8 @@ class TrimLoop:
         arrived_at = max((self._arrival(name, lease, fresh[name]) for name, lease in moved.items()), default=-math.inf)
         meters = [name for name in site.of_type(Grid) if fresh[name].power_kw is not None]
         metered_at = min((telemetry.heard_at(name, "power_kw") for name in meters), default=math.inf)
-        if min(now, metered_at + _TOGETHER_S) >= arrived_at:
+        changed_at = max((lease.changed_at for lease in moved.values()), default=-math.inf)
+        if metered_at > changed_at and min(now, metered_at + _TOGETHER_S) >= arrived_at:
             self._readings = fresh | {name: self._taken(name, lease, fresh[name]) for name, lease in moved.items()}
         readings = {}
         for name, state in states.items():
@@ -79,14 +80,14 @@ class TrimLoop:
             if self._is_store(name) and abs(excess_kw) <= slack_kw:
                 self._arrivals[name] = min(max(heard_at, lease.changed_at), lease.changed_at + ARRIVAL_S)
                 return self._arrivals[name]
-            if not self._is_store(name) and excess_kw <= slack_kw and heard_at >= lease.changed_at:
+            if not self._is_store(name) and excess_kw <= slack_kw and heard_at > lease.changed_at:
                 self._arrivals[name] = min(heard_at, lease.changed_at + ARRIVAL_S)
                 return self._arrivals[name]
         return lease.changed_at + ARRIVAL_S
 
     def _taken(self, name: str, lease: Lease, reading: Reading) -> Reading:
         """A store that has said nothing since it was told is taken to follow."""
-        is_known = reading.power_kw is not None and self._telemetry.heard_at(name, "power_kw") >= lease.changed_at
+        is_known = reading.power_kw is not None and self._telemetry.has_reported(name, lease.changed_at)
         if is_known or not self._is_store(name):
             return reading
         return reading.model_copy(update={"power_kw": lease.setpoint.power_kw})

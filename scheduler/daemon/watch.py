@@ -79,6 +79,11 @@ class Watch:
             if not self.telemetry.knows_soc(name, now) or self.ledger.has_lost_track_of(name)
         )
 
+    def levels_pct(self, now: float) -> dict[str, float]:
+        """The states of charge that are known."""
+        measured = self._site.of_type(Storage).keys() - self.unmeasured(now)
+        return {name: self.ledger.states[name].soc_pct for name in measured}
+
     def awaited(self, leases: Mapping[str, Lease], now: float) -> frozenset[str]:
         """The devices that must be heard before they are told anything."""
         awaited = []
