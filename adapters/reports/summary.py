@@ -55,6 +55,10 @@ def tiles(site: Site, plan: Plan, comparison: Mapping[str, float]) -> list[Tile]
         priced = plan.figures.get("co2_cost")
         note = f"priced at {money(priced, site.currency)}, not billed" if priced else "of imports and fuel"
         shown.append(Tile("Emissions", figure(value), unit, note))
+    if plan.figures.get("outage_h") or plan.figures.get("energy_not_served_kwh", 0) >= 0.05:
+        value, unit = _energy(plan.figures["energy_not_served_kwh"]).split()
+        note = f"welfare {plan.figures['welfare']:.3f}; critical {_energy(plan.figures['critical_not_served_kwh'])}"
+        shown.append(Tile("Not served", value, unit, note))
     if count := len(plan.violations):
         return [*shown, Tile("Violations", f"{count:,}", "", "listed below", "bad")]
     return [*shown, Tile("Violations", "None", "", "every limit and wish is met")]

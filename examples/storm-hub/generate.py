@@ -19,7 +19,7 @@ def on_the_day(hour: int) -> int:
 def write(path: Path) -> None:
     timeline = Timeline.regular(midnight(date(2026, 1, 8), ZONE), midnight(date(2026, 1, 20), ZONE), HOUR, ZONE)
     forecast = Storm(on_the_day(13), peak_m_per_s=25, width_h=3, strikes_per_h=40)
-    outcome = Storm(on_the_day(14), peak_m_per_s=27, width_h=3.2, strikes_per_h=55)
+    outcome = Storm(on_the_day(13), peak_m_per_s=27, width_h=3.2, strikes_per_h=55)
     is_out = timeline.overlap(on_the_day(13), on_the_day(19))
     series = hub_series(timeline, (forecast, outcome)) | {"grid_out": ExampleSeries(is_out, is_out, is_certain=True)}
     write_series_csv(path, timeline, series)

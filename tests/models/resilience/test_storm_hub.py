@@ -18,6 +18,7 @@ from models.resilience import prepare
 from models.solving.highs import Limits
 from models.solving.solver import Solver
 from models.timeline import Timeline, midnight
+from models.uncertainty import Forecaster
 from scheduler.cli.main import build_app
 from tests.models.resilience.cases import H
 
@@ -58,6 +59,14 @@ def test_a_rising_risk_moves_load_out_of_the_risky_hours_and_raises_the_chps_out
         assert riskier_chp >= chp - 1e-3
         assert riskier_cost > cost
     assert outcomes[-1][1] > outcomes[0][1] + 100
+
+
+def test_heat_demand_is_uncertain_too():
+    problem = day(14)
+    start = problem.timeline.start
+    series = SeriesReader(SITE).read_all(start - 7 * 24 * H, start + 24 * H)
+    heat_kw = Forecaster(SITE).scenarios(series, problem.timeline, start, 5).values["heat_demand"]
+    assert heat_kw.std(axis=0).mean() > 0.02 * heat_kw.mean()
 
 
 def pareto(*options):
