@@ -1,5 +1,6 @@
 """Whether a column's dates put the day, the month or the year first."""
 
+import re
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta
 
@@ -8,7 +9,7 @@ import numpy as np
 from adapters.tables.spelling import NO_DAY, ORDERS, Date
 from models.arrays import Ints
 
-DAY_FIRST, MONTH_FIRST, _DOTTED = 0, 1, 3
+_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST, _MARK = range(4)
 _EPOCH = date(1970, 1, 1)
 
 Refusal = Callable[[int, str], Exception]
@@ -24,7 +25,7 @@ def settle_days(column: Sequence[Date | None], given: str | None, is_daily: bool
     fitting = [order for order in allowed if (dates[:, order] != NO_DAY).all()]
     if not fitting:
         order = min(allowed, key=lambda order: (dates[:, order] == NO_DAY).sum())
-        basis = "that 'date_order' sets" if given else "of the other rows"
+        basis = "that 'date_order' or the heading sets" if given else "of the other rows"
         raise refuse(int(dates[which, order].argmin()), f"is no date in the order {basis}, {ORDERS[order]}. Mend it.")
 
     # Orders that give the same days, as for 03/03/2026, are one.
@@ -48,15 +49,17 @@ def settle_days(column: Sequence[Date | None], given: str | None, is_daily: bool
 
 def _likeliest(dates: Ints, orders: list[int], is_daily: bool) -> list[int]:
     """The orders under which most dates follow each other, or are the firsts of months."""
-    if is_dotted := dates[:, _DOTTED].any():  # nobody writes the month first between dots
-        orders = [order for order in orders if order != MONTH_FIRST]
+    marks = set(map(chr, dates[:, _MARK]))
+    if "." in marks:  # nobody writes the month first between dots
+        orders = [order for order in orders if order != _MONTH_FIRST]
 
     def is_regular(days: Ints) -> bool:
         are_firsts = (days.astype("M8[D]") == days.astype("M8[D]").astype("M8[M]")).all()
         return bool(np.mean(np.diff(np.sort(days)) == 1) >= 0.5 or (is_daily and are_firsts))
 
     regular = [order for order in orders if len(dates) > 1 and is_regular(dates[:, order])]
-    return regular or ([DAY_FIRST] if is_dotted and DAY_FIRST in orders else orders)
+    customary = [order for order in orders if order != _YEAR_FIRST or "-" in marks]
+    return regular or customary or orders
 
 
 def _were_swapped(converted: list[int], left_as_text: list[int]) -> bool:
@@ -66,6 +69,12 @@ def _were_swapped(converted: list[int], left_as_text: list[int]) -> bool:
         return False
     swapped = [(date(one.year, one.day, one.month) - _EPOCH).days for one in dates]
     return bool(np.ptp(swapped + left_as_text) < np.ptp(converted + left_as_text))
+
+
+def order_in(heading: str) -> str | None:
+    """A heading may show the spelling, as 'Date (dd/mm/yyyy)' does."""
+    shown = re.search(r"\b(?:(dd|tt)\W?mm|mm\W?dd\W?yy)", heading, re.IGNORECASE)
+    return shown and ORDERS[_DAY_FIRST if shown[1] else _MONTH_FIRST]
 
 
 def spelt(day: float) -> str:

@@ -18,7 +18,8 @@ class Date(NamedTuple):
     dmy: int
     mdy: int
     ymd: int
-    dotted: bool = False
+    mark: int = 0
+    """The code of the character between its numbers."""
 
 
 class Stamp(NamedTuple):
@@ -140,7 +141,7 @@ def _read_date(text: str) -> Date | None:
     if len(first) == 4:
         return _certain(_day(first, second, third))
     days = _day(third, second, first), _day(third, first, second), _day(first, second, third)
-    return Date(*days, dotted=plain.count(".") > 1) if max(days) != NO_DAY else None
+    return Date(*days, mark=ord(max("-./", key=plain.count))) if max(days) != NO_DAY else None
 
 
 def _run_together(text: str) -> Date | None:

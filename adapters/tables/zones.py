@@ -50,7 +50,7 @@ def zone_named_in(text: str, home: ZoneInfo) -> Zone | None:
             return ZoneInfo(name)
         except (ZoneInfoNotFoundError, ValueError, OSError):
             continue
-    words = re.findall(r"[A-Z]{3,4}(?![a-z])|(?<![A-Za-z])(?i:utc|gmt|ces?t|ees?t|mes?z)(?![a-z])", text)
+    words = re.findall(r"(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])|(?<![A-Za-z])(?i:utc|gmt|ces?t|ees?t|mes?z)(?![a-z])", text)
     zones = [found[0] for word in words if (found := abbreviated(word, home))]
     return next((zone for zone in zones if zone != 0), zones[0] if zones else None)  # 'GMT/BST' is not UTC
 
