@@ -83,7 +83,7 @@ class Plant:
             case Storage():
                 return Terms(lowest_kw=0, highest_kw=0)
             case Renewable():
-                supply_kw = float(asset.available_kw(problem.scenarios.values, problem.timeline)[0, 0])
+                supply_kw = float(asset.available_kw(problem.scenarios.values, problem.timeline).flat[0])
                 cap_kw = max(power_kw, 0) if setpoint else supply_kw
                 return Terms(highest_kw=cap_kw, targets=_aim("power_kw", min(cap_kw, supply_kw), 0, _CURTAIL))
             case Generator():

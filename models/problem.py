@@ -56,8 +56,6 @@ class Terms:
     leftover: Leftover | None = None
     reserved_kwh: float = 0
     """The part of the last day's energy budget that is set aside for after the horizon."""
-    expected_peak_kw: float = 0
-    """Import up to this is free of the peak charge, because the month is expected to reach it anyway."""
     units: tuple[int, int] | None = None
     """The least and most copies of the asset, where their number is a decision."""
     opens_freely: bool = False

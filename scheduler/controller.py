@@ -19,11 +19,12 @@ from models.control.commitment import (
     switched_assets,
 )
 from models.control.horizon import commitment_timeline, corrective_timeline
+from models.control.month_ahead import with_month_ahead
 from models.control.orders import in_force, with_orders
 from models.control.policy import POLICIES
-from models.control.worth import Worth
 from models.decision import Commitment, Decision, Memory, Snapshot
 from models.dispatch import NEGLIGIBLE_KW, setpoints_at
+from models.leftover import simple_leftovers
 from models.plan import Plan
 from models.planning import checked_plan
 from models.problem import Problem, Target
@@ -61,12 +62,12 @@ class Controller:
     def __init__(self, site: Site, policy: str = "stochastic", time_limit_s: float = 60, *, explains: bool = True):
         self._site, self._policy, self._explains = site, POLICIES[policy], explains
         self._limits = Limits(time_s=time_limit_s, exact=False)
-        self._solver, self._forecaster, self._worth = Solver(), Forecaster(site), Worth(site)
+        self._solver, self._forecaster = Solver(), Forecaster(site)
         self._locks_stores = site.schedule.lock_storage_mode or not self._policy.adapts
         self._has_choices = bool(switched_assets(site) or shifting_loads(site) or self._locks_stores)
 
     def decide(self, snapshot: Snapshot, memory: Memory) -> Decision:
-        """Raises `PlanningError` if the solver fails, and `InputError` if a series has no data at all."""
+        """Raises `PlanningError` if the solver fails, or if nothing at all is known of a price."""
         timeline = corrective_timeline(self._site, snapshot)
         count = self._policy.scenario_count(self._site, len(timeline))
         scenarios = self._forecaster.scenarios(snapshot.series, timeline, snapshot.now, count, self._policy.method)
@@ -103,7 +104,12 @@ class Controller:
     def _problem(self, snapshot: Snapshot, timeline: Timeline, scenarios: Scenarios) -> Problem:
         site = self._site
         problem = Problem(site, timeline, scenarios, snapshot.assets, rolling=True, risk=site.control.risk)
-        return with_orders(self._worth.priced(problem, snapshot, learns=self._policy.adapts), snapshot.overrides)
+        if timeline.end != snapshot.ends_at:
+            leftovers = simple_leftovers(problem)
+            problem = problem.with_all_terms({name: {"leftover": worth} for name, worth in leftovers.items()})
+            if self._policy.adapts:
+                problem = with_month_ahead(problem, snapshot)
+        return with_orders(problem, snapshot.overrides)
 
     def _steadied(self, problem: Problem, memory: Memory) -> Problem:
         price = STEADINESS * problem.typical_price

@@ -109,9 +109,7 @@ class Grid(BusAsset):
         months = block.periods("months", lambda p: p.timeline.months)
 
         def free_kw(problem: "Problem") -> Floats:
-            floors = np.full(len(months), problem.terms_of(name).expected_peak_kw)
-            floors[0] = max(floors[0], problem.states[name].month_peak_kw)
-            return floors
+            return problem.states[name].month_peak_kw * (np.arange(len(months)) == 0)
 
         def first_step(problem: "Problem") -> tuple[float, float]:
             """A solve in mid-step shares the metered step with what was imported before it."""

@@ -90,7 +90,9 @@ class Storage(BusAsset):
         block.equal("level", kept * earlier + stored, level, price_as="energy_value")
         self._value_leftover(block)
         block.pay(block.hours * (self.wear_price * discharge + self.charge_price * charge))
-        block.discourage(charge + discharge, weight=0.05)
+        # Losing energy ranks below curtailing it, or a surplus would be burnt by cycling.
+        lost = (1 - self.charge_efficiency) * charge + (1 / self.discharge_efficiency - 1) * discharge
+        block.discourage(0.05 * (charge + discharge) + 2.2 * lost)
         block.inject(self.bus, discharge - charge)
         block.output("power_kw", discharge - charge)
         block.output("soc_pct", level * (100 / self.capacity_kwh))

@@ -81,6 +81,7 @@ class Highs:
             highs.clearSolver()  # numerical trouble: try once more, another way
             self._set(presolve="on")
             highs.run()
+            self._set(presolve="off")
         if highs.getModelStatus() in INFEASIBLE:
             raise InfeasibleError
         if highs.getModelStatus() != _Status.kOptimal:
@@ -125,7 +126,7 @@ class Highs:
             whole = np.round(answer.values[integers])
             self._bound(integers, whole, whole)
             answer = self._dive(self._run() if len(integers) else answer)
-        except InfeasibleError:
+        except (InfeasibleError, PlanningError):
             return None
         return replace(answer, bound=relaxed.bound)
 
@@ -136,7 +137,7 @@ class Highs:
             self._bound(column, *bounds)
             try:
                 return self._run()
-            except InfeasibleError:
+            except (InfeasibleError, PlanningError):  # from a warm basis, infeasible is at times reported as unknown
                 return None
 
         above = attempt(up)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from models.arrays import Floats
+from models.errors import PlanningError
 from models.formulation.network import BUS_PREFIX
 from models.formulation.template import Numbers, Template, Templates
 from models.plan import Columns, Plan
@@ -137,7 +138,7 @@ class Solution:
             lower, upper = numbers.lower[variant, live], np.where(is_closed, 0, numbers.upper[variant, live])
             try:
                 answer = self._highs.resolve(new_columns, lower, upper, new_rows, moves[variant, rows])
-            except InfeasibleError:
+            except (InfeasibleError, PlanningError):
                 yield None
             else:
                 yield template.outputs(numbers.parameters[variant], self._reduced.restore(answer.values))

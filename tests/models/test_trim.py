@@ -1,0 +1,95 @@
+"""The trim loop, on meter readings worked by hand."""
+
+import pytest
+
+from models.setpoints import GridBand, Setpoint
+from models.state import Reading
+from models.trim import trim
+from tests.sites import battery, diesel, grid, pv, site_of
+
+SITE = site_of({"grid": grid(0.2, max_import_kw=100, export_price=0.1, max_export_kw=30), "battery": battery()})
+
+
+def trimmed(planned_kw, net_load_kw, soc_pct=50, hours=0.25, **band):
+    readings = {
+        "grid": Reading(power_kw=net_load_kw - planned_kw),
+        "battery": Reading(power_kw=planned_kw, soc_pct=soc_pct),
+    }
+    return trim(SITE, {"battery": Setpoint(power_kw=planned_kw, band=GridBand(**band))}, readings, hours)["battery"]
+
+
+@pytest.mark.parametrize(("net_load_kw", "expected_kw"), [(25, -10), (45, 5), (-20, -20), (95, 50)])
+def test_a_store_stays_inside_its_band_and_moves_outside(net_load_kw, expected_kw):
+    assert trimmed(-10, net_load_kw, min_kw=0, max_kw=40) == expected_kw
+
+
+def test_charging_gives_way_to_the_connections_limit():
+    assert trimmed(-50, 80) == -20
+
+
+def test_charging_from_surplus_ends_with_the_surplus():
+    assert trimmed(-40, -5, min_kw=0, max_kw=0, highest_power_kw=0) == -5
+    assert trimmed(-40, 15, min_kw=0, max_kw=0, highest_power_kw=0) == 0
+
+
+def test_a_new_peak_is_worth_more_than_the_bands_reach():
+    assert trimmed(0, 70, max_kw=20, highest_power_kw=10) == 10
+    assert trimmed(0, 70, max_kw=20, highest_power_kw=10, peak_kw=45) == 25
+
+
+def test_a_store_gives_only_what_it_can_keep_up():
+    assert trimmed(0, 40, soc_pct=2, max_kw=0) == 8
+    assert trimmed(0, -25, soc_pct=99, min_kw=0) == -4
+
+
+def test_the_loop_comes_to_rest():
+    setpoints = {"battery": Setpoint(power_kw=-10, band=GridBand(min_kw=0, max_kw=0))}
+    settled = {"grid": Reading(power_kw=0), "battery": Reading(power_kw=17, soc_pct=50)}
+    assert trim(SITE, setpoints, settled, 0.25) == {"battery": 17}
+
+
+def test_nothing_is_trimmed_without_the_meter_or_the_state_of_charge():
+    setpoints = {"battery": Setpoint(power_kw=0, band=GridBand(max_kw=0))}
+    assert trim(SITE, setpoints, {"battery": Reading(power_kw=0, soc_pct=50)}, 1) == {}
+    assert trim(SITE, setpoints, {"grid": Reading(power_kw=9), "battery": Reading(power_kw=0)}, 1) == {}
+
+
+def three_stores(meter_kw, small_band=None, **options):
+    stores = {"lossy": battery(charge_efficiency=0.3), "big": battery(), "small": battery(max_discharge_kw=25)}
+    site, band = site_of({"grid": grid(0.2), **stores}), GridBand(max_kw=0)
+    setpoints = dict.fromkeys(stores, Setpoint(power_kw=0, band=band))
+    setpoints["small"] = Setpoint(power_kw=0, band=small_band or band)
+    readings = {"grid": Reading(power_kw=meter_kw)} | dict.fromkeys(stores, Reading(power_kw=0, soc_pct=90))
+    return list(trim(site, setpoints, readings, 0.25, **options).values())
+
+
+def test_equal_stores_share_and_a_lossy_one_comes_last():
+    assert three_stores(30) == [0, 20, 10]
+    assert three_stores(80) == [5, 50, 25]
+    assert three_stores(80, in_file_order=True) == [50, 30, 0]
+
+
+def test_an_overridden_store_is_not_moved_for_anothers_band():
+    assert three_stores(30, small_band=GridBand()) == [0, 30, 0]
+
+
+@pytest.mark.parametrize(("soc_pct", "expected"), [(50, {"battery": -50, "pv": 70}), (100, {"battery": 0, "pv": 20})])
+def test_curtailed_power_goes_to_the_store_and_the_rest_stays_capped(soc_pct, expected):
+    site = site_of({"grid": grid(0.2), "battery": battery(), "pv": pv(90)})
+    setpoints = {name: Setpoint(power_kw=kw, band=GridBand(min_kw=0)) for name, kw in (("battery", 0), ("pv", 20))}
+    readings = {
+        "grid": Reading(power_kw=0),
+        "battery": Reading(power_kw=0, soc_pct=soc_pct),
+        "pv": Reading(power_kw=20, available_kw=90),
+    }
+    assert trim(site, setpoints, readings, 0.25) == expected
+
+
+def test_on_an_island_the_store_relieves_the_generator():
+    site = site_of({"diesel": diesel(), "battery": battery()})
+    setpoints = {
+        "diesel": Setpoint(power_kw=60, running=True),
+        "battery": Setpoint(power_kw=0, band=GridBand(max_kw=0)),
+    }
+    readings = {"diesel": Reading(power_kw=85), "battery": Reading(power_kw=0, soc_pct=50)}
+    assert trim(site, setpoints, readings, 0.25) == {"battery": 25}
