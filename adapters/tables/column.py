@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adapters.rows import Rows, row_lengths, to_samples
+from adapters.rows import RHYTHM_ROWS, Rows, row_lengths, to_samples
 from adapters.tables.counters import is_running_total, steady_total
 from adapters.tables.numbers import is_number, read_numbers
 from adapters.tables.spelling import looks_like_time
@@ -48,11 +48,14 @@ def read_column(table: Table, column: int, times: Times, source: FileSource, uni
     values = read_numbers(table, column, times.is_timed, source.decimal, unit, notes)
     if np.isnan(values).all():
         raise InputError(f"{table.sheet}: column {table.name(column)} has no values. Name another, or export it again.")
-    rows = _in_order(table, column, times, values)
-    moments, values, stated = _by_whole_seconds(times, values, rows, adds_up=unit.per_row and not source.counter)
 
     gaps = source.gaps or ("hold" if _WRITTEN_ON_CHANGE.match(table.names[times.columns[0]]) else "missing")
     hold_for = source.hold_for if gaps == "hold" else None
+    rows = _in_order(table, column, times, values)
+    if not source.counter and np.isnan(times.lengths).all():
+        rows = _own_rows(table.cells(column), rows, bool(hold_for) and not unit.per_row, notes)
+    moments, values, stated = _by_whole_seconds(times, values, rows, adds_up=unit.per_row and not source.counter)
+
     if len(moments) == 1 and unit.per_row and (source.counter or np.isnan(stated[0])):
         raise table.error(rows[0], "one row alone does not say over what time its energy flowed. Add the next row.")
     if source.counter:
@@ -130,6 +133,15 @@ def _clash_mend(table: Table, column: int, times: Times, first: int, second: int
     if len(times.columns) == 1 and ":" not in times.texts[first] and len(table.names) > 2:
         return "Remove one of them. If the time of day has its own column, set time: [date column, time column]."
     return "Remove one of them. If the clocks went back then, set 'timezone' to the file's zone."
+
+
+def _own_rows(cells: list[str], rows: Ints, is_held: bool, notes: list[str]) -> Ints:
+    """Where series of several rhythms share a table, a column is empty in the rows of the others."""
+    filled = np.flatnonzero([bool(cells[row]) for row in rows.tolist()])
+    is_sparse = len(filled) > RHYTHM_ROWS and np.mean(np.diff(filled) > 1) > 0.8
+    if is_sparse and not is_held:
+        notes.append("Its values stand between empty cells. These are taken for other series' rows, not for gaps.")
+    return rows[filled] if is_held or is_sparse else rows
 
 
 def _by_whole_seconds(times: Times, values: Floats, rows: Ints, adds_up: bool) -> tuple[Ints, Floats, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 from adapters.tables.table import Table
 from adapters.text_file import quote
 from models.arrays import Flags, Floats
-from models.units import Unit, written_unit
+from models.units import Quantity, Unit, written_unit
 
 LARGEST = 1e12
 
@@ -154,7 +154,9 @@ def _decimal_mark(table: Table, numbers: dict[str, _Number], doubtful: list[str]
 
 def _factor(written: str, unit: Unit) -> float | None:
     """Dashboards write 980 W in one row and 1.02 kW in the next."""
-    if not written or (re.fullmatch(_CURRENCY, written) and not written_unit(written)):
+    if not written or (
+        unit.quantity == Quantity.PRICE and re.fullmatch(_CURRENCY, written) and not written_unit(written)
+    ):
         return 1
     found = written_unit(written)
     return (

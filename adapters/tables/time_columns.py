@@ -19,13 +19,18 @@ def _words(pattern: str) -> Callable[[str], bool]:
 
 
 _is_time = _words(r"\w*(time|date|stamp|zeit|datum|tid)\w*|ts|epoch|unix|start|from|von|fecha|data|day|end|to|bis")
-_is_end = _words(r"end(e|ing|time|date|zeit\w*|datum)?|to|till?|until|stop|bis|tot|fin|fine|hasta|slutt?|he")
+_says_start = _words(r"start\w*|begin\w*|from|von|anfang|van|fra")
+_says_end = _words(r"end(e|ing|time|date|zeit\w*|datum)?|to|till?|until|stop|bis|tot|fin|fine|hasta|slutt?|he")
 _is_bookkeeping = _words(r"creat\w+|updat\w+|modified|issued?|publi\w+|exported|retrieved|run|reference")
 _is_hour = _words(r"hours?|hr|he|stunde|heure|hora|ora|uur|timme|time|zeit|uhrzeit|klo|aika")
 _is_period = _words(r"\w*period[eo]?|interval|quarter|viertelstunde|position|slot|sp|isp|ptu|mtu")
 _CALENDAR_PARTS = ("year|yyyy|jahr", "month|mm|mo|monat", "day|dd|dy|tag", "hour|hh|hr|stunde", "minute|min")
 _ZONE = re.compile(r"(UTC)?[-+]\d\d:?\d\d|[A-Z][a-z]+(/[A-Z]\w+)+")
 _TIGHT_SPAN = re.compile(r"(?<![\dT:])(\d\d?:\d\d(?::\d\d)?)-(\d\d?:\d\d(?::\d\d)?)$")
+
+
+def _is_end(heading: str) -> bool:
+    return _says_end(heading) and not _says_start(heading)
 
 
 @dataclass(frozen=True)

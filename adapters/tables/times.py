@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from adapters.tables.date_order import settle_days, spelt
+from adapters.tables.date_order import order_in, settle_days, spelt
 from adapters.tables.spelling import Stamp, read_stamp
 from adapters.tables.table import Table
 from adapters.tables.time_columns import time_texts
@@ -67,10 +67,9 @@ class _Column:
 
     def times(self) -> Times:
         clocks = np.array([stamp.clock or 0 for stamp in self._stamps], dtype=float)
+        given = self._source.date_order or order_in(self._table.label(self._found.columns[0]))
         is_daily = not clocks.any() and not self._found.periods
-        order, days = settle_days(
-            [stamp.date for stamp in self._stamps], self._source.date_order, is_daily, self._error
-        )
+        order, days = settle_days([stamp.date for stamp in self._stamps], given, is_daily, self._error)
         zone = self._zone()
         local = days * DAY + clocks
         newest_first = bool(np.sign(np.diff(local)).sum() < 0)
@@ -172,11 +171,15 @@ class _Column:
         day_list, which = np.unique(days, return_inverse=True)
         last = np.zeros(len(day_list), np.int64)
         np.maximum.at(last, which, numbers)
-        usual = next((count for count in _PERIODS_A_DAY if abs(last.max() - count) in (0, count // 24)), None)
+        midnights, next_midnights = (
+            localize(((day_list + later) * DAY).astype(float), zone, are_ends=False)[0] for later in (0, 1)
+        )
+        lengths = DAY, (next_midnights - midnights)[last.argmax()]
+        usual = next((count for count in _PERIODS_A_DAY if last.max() * (DAY // count) in lengths), None)
         if usual is None:
             why = f"has numbered periods up to {last.max()}, which make no whole day. Give each row its time of day."
             raise self._error(int(numbers.argmax()), why)
         since_midnight = (numbers - 1.0) * (DAY // usual)
-        elapsed = localize((day_list * DAY).astype(float), zone, are_ends=False)[0][which] + since_midnight
+        elapsed = midnights[which] + since_midnight
         by_clock = localize((days * DAY + since_midnight)[forward], zone, are_ends=False)[0][forward]
         return np.where(last[which] == usual, by_clock, elapsed), np.full(len(days), float(DAY // usual))

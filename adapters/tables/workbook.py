@@ -4,7 +4,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,8 @@ from adapters.text_file import MEGABYTE
 from models.errors import InputError
 
 LARGEST_UNPACKED = 100 * MEGABYTE
+
+_DAY_ONE = date(1900, 1, 1)
 
 NumberedRows = Iterator[tuple[int, tuple[str, ...]]]
 
@@ -54,7 +56,9 @@ def _rows(path: Path, sheet: Any) -> NumberedRows:
 def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, time):
-        value = datetime.combine(datetime.min, value) - datetime.min  # noqa: DTZ901
+        value = datetime.combine(_DAY_ONE, value) - datetime.combine(_DAY_ONE, time())
+    elif isinstance(value, datetime) and value.date() == _DAY_ONE:  # 24:00
+        value = value - datetime.combine(_DAY_ONE, time()) + timedelta(days=1)
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

@@ -5,9 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from models.errors import SpecError
-from models.settings.influx import LONGEST_HOLD
-from models.spec import DAY, MINUTE, Duration, Spec, ZoneName
+from models.settings.influx import check_hold
+from models.spec import DAY, Duration, Spec, ZoneName
 
 
 class FileSource(Spec):
@@ -43,8 +42,5 @@ class FileSource(Spec):
 
     @model_validator(mode="after")
     def _check_hold(self) -> Self:
-        if not MINUTE <= self.hold_for <= LONGEST_HOLD:
-            raise SpecError(("hold_for",), "a value can be held for between 1min and 366d")
-        if self.hold_for != DAY and self.gaps != "hold":
-            raise SpecError(("hold_for",), "this has no effect without 'gaps: hold'")
+        check_hold(self.gaps, self.hold_for)
         return self

@@ -13,6 +13,13 @@ from models.spec import DAY, MINUTE, Duration, Spec
 LONGEST_HOLD = 366 * DAY
 
 
+def check_hold(gaps: str | None, hold_for: int) -> None:
+    if not MINUTE <= hold_for <= LONGEST_HOLD:
+        raise SpecError(("hold_for",), "a value can be held for between 1min and 366d")
+    if hold_for != DAY and gaps != "hold":
+        raise SpecError(("hold_for",), "this has no effect without 'gaps: hold'")
+
+
 def _check_identifier(text: str) -> str:
     if not 0 < len(text) <= 256 or any(character < " " for character in text):
         raise ValueError("a name in InfluxDB is one line of 1 to 256 characters")
@@ -86,8 +93,5 @@ class InfluxSource(Spec):
 
     @model_validator(mode="after")
     def _check_hold(self) -> Self:
-        if not MINUTE <= self.hold_for <= LONGEST_HOLD:
-            raise SpecError(("hold_for",), "a value can be held for between 1min and 366d")
-        if self.hold_for != DAY and self.gaps != "hold":
-            raise SpecError(("hold_for",), "this has no effect without 'gaps: hold'")
+        check_hold(self.gaps, self.hold_for)
         return self

@@ -128,6 +128,8 @@ class SourceCheck:
         if side == "actual":
             is_silent = samples.ends[-1] < self._now - LONGEST_SILENCE
             return f"Nothing was recorded since {end}. Check what feeds it." if is_silent else None
+        if samples.ends[-1] < self._now:
+            return f"It ended at {end}. The daemon needs one that is kept up to date, or none, to make its own."
         published = self._site.series[name].published_until(self._now, self._site.zone)
         if samples.ends[-1] >= min(self._now + self._site.schedule.horizon, published):
             return None

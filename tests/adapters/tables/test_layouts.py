@@ -197,6 +197,12 @@ def test_a_workbook_with_date_and_time_apart_and_percentages(files):
     files.expect(saved(written), START, [0.25, 0.0025], unit="%")
 
 
+def test_a_workbook_whose_day_ends_with_24(files):
+    written = book(Data=[["day", "time", "load"], [date(2026, 1, 15), time(23), 1], [date(2026, 1, 15), 1, 2]])
+    written["Data"]["B3"].number_format = "hh:mm"
+    files.expect(saved(written), "2026-01-15T22:00+01:00", [1, 2])
+
+
 def test_a_sheet_is_asked_for_where_several_fit(files):
     content = saved(book(North=hours(1, 2), South=hours(3, "many")))
     files.refuse(content, "'North', 'South'", "'sheet'")

@@ -83,6 +83,7 @@ def test_numbers_offsets_and_spans(files, stamps):
         ("Time (UTC-5)", ("2026-01-14 18:00", "2026-01-14 19:00")),
         ("Time zone;America/New_York\ntime", ("2026-01-14 18:00", "2026-01-14 19:00")),
         ("Exported at 10:00 UTC\ntime", ("2026-01-15 00:00", "2026-01-15 01:00")),
+        ("REQUEST from/to", ("2026-01-15 00:00", "2026-01-15 01:00")),
         ("period_end", ("2026-01-15 01:00", "2026-01-15 02:00")),
     ],
 )
@@ -108,6 +109,18 @@ def test_day_and_month_are_decided_by_the_next_day_or_by_dots(files):
     files.expect(table("03/04/2026 23:00", "04/04/2026 00:00"), "2026-04-03T23:00+02:00", [1, 2])
     files.expect(table("03/04/2026 23:00", "03/05/2026 00:00"), "2026-03-04T23:00+01:00", [1, 2])
     files.expect(table("03.04.2026 00:00", "03.04.2026 01:00"), "2026-04-03T00:00+02:00", [1, 2])
+
+
+def test_a_heading_or_a_short_year_decides_the_order(files):
+    stamps = "03/04/2026 00:00", "03/04/2026 01:00"
+    files.expect(table(*stamps, header="Date (DD/MM/YYYY)"), "2026-04-03T00:00+02:00", [1, 2])
+    files.expect(table(*stamps, header="Date (mm/dd/yyyy)"), "2026-03-04T00:00+01:00", [1, 2])
+    files.expect(table("15/01/26 00:00", "15/01/26 01:00"), "2026-01-15T00:00+01:00", [1, 2])
+    files.refuse(table("15-01-26 00:00", "15-01-26 01:00"), "date_order: dmy or date_order: ymd")
+
+
+def test_hours_that_may_count_from_0_or_from_1(files):
+    files.refuse(table(*(f"2026-01-15;{hour}" for hour in range(1, 24)), header="date;hour"), "no whole day")
 
 
 def test_dates_that_contradict_the_order(files):

@@ -49,7 +49,7 @@ def test_nines_are_a_gap_unless_the_column_goes_that_low(files):
 
 
 @pytest.mark.parametrize(
-    "cell", ["cheap", "about 3", "inf", "1e99", "1_0", "1,2,3", "1.2.3", "12 34", "01. Mai", "3 kWh", "<5"]
+    "cell", ["cheap", "about 3", "inf", "1e99", "1_0", "1,2,3", "1.2.3", "12 34", "01. Mai", "3 kWh", "3 ERR", "<5"]
 )
 def test_anything_else_is_refused(files, cell):
     files.refuse(column("1", cell, "3"), "line 3", f"'{cell}'", "'load'")
@@ -84,6 +84,12 @@ def test_an_absent_row_is_a_gap_unless_values_are_held(files):
 def test_hours_may_be_followed_by_quarters(files):
     content = rows(t0000=4, t0100=8, t0200=4, t0300=1, t0315=2, t0330=1, t0345=3)
     files.expect(content, START, [4] * 4 + [8] * 4 + [4] * 4 + [4, 8, 4, 12], minutes=15, unit="kWh")
+
+
+def test_a_coarser_series_in_a_shared_table(files):
+    content = column(1, "", 2, "", 3, "", 4, "", minutes=30)
+    assert "empty cells" in files.expect(content, START, [1, 2, 3, 4], unit="kWh")
+    files.expect(column(1, "", "-", 4), START, [1, 1, None, 4, 4], gaps="hold", hold_for="2h")
 
 
 def test_a_row_lasts_as_long_as_it_says(files):
