@@ -57,7 +57,9 @@ def endurance_figures(problem: Problem, solver: Solver) -> dict[str, float]:
     """`endurance_h`, for a site that prepares for outages or has lost its grid. Others are spared the solve."""
     site = problem.site
     has_lost_grid = any(not problem.states[name].available for name in electric(site, Grid))
-    is_wanted = site.resilience.model_fields_set or risks(site) or has_lost_grid or problem.extensions
+    is_wanted = (
+        site.resilience.model_fields_set or risks(site) or has_lost_grid or "outage_probability" in problem.extra
+    )
     return {"endurance_h": endurance_h(problem, solver)} if is_wanted else {}
 
 
