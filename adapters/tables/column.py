@@ -118,8 +118,8 @@ def _in_order(table: Table, column: int, times: Times, values: Floats) -> Ints:
         first, second = rows[clashes.argmax() :][:2]
         raise table.error(
             second,
-            f"{times.shown(second)} has the value {values[second]:.10g}, but {values[first]:.10g} on line "
-            f"{table.lines[first]}. {_clash_mend(table, column, times, first, second)}",
+            f"{times.shown(second)} has the value {values[second]:.10g}, but {values[first]:.10g} on "
+            f"{table.sheet.place(table.lines[first])}. {_clash_mend(table, column, times, first, second)}",
         )
     return np.asarray(rows[np.append(True, ~repeats)])
 

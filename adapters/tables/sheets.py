@@ -4,11 +4,11 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import islice, zip_longest
 from pathlib import Path
 
-from adapters.tables.spelling import looks_like_time
+from adapters.tables.spelling import looks_like_time, read_stamp
 from adapters.text_file import MEGABYTE, decode, quote, read_bytes
 from models.errors import InputError
 
@@ -38,12 +38,17 @@ class Sheet:
     separator: str = ""
     name: str | None = None
     """In a workbook."""
+    is_turned: bool = False
+    """The file's columns are the rows."""
 
     def __str__(self) -> str:
         return str(self.path) if self.name is None else f"{self.path}, sheet {quote(self.name)}"
 
     def error(self, line: int, message: str) -> InputError:
-        return InputError(f"{self}, {'line' if self.name is None else 'row'} {line}: {message}")
+        return InputError(f"{self}, {self.place(line)}: {message}")
+
+    def place(self, line: int) -> str:
+        return f"{'column' if self.is_turned else 'line' if self.name is None else 'row'} {line}"
 
 
 def read_sheets(path: Path) -> list[Sheet]:
@@ -59,7 +64,7 @@ def read_sheets(path: Path) -> list[Sheet]:
         sheets = [_split(path, _checked_text(path, decode(content)))]
     if not any(sheet.rows for sheet in sheets):
         raise InputError(f"{path}: the file is empty. Export it again.")
-    return [_unwrapped(sheet) for sheet in sheets if sheet.rows]
+    return [_upright(_unwrapped(sheet)) for sheet in sheets if sheet.rows]
 
 
 def _checked_text(path: Path, text: str) -> str:
@@ -143,6 +148,19 @@ def _records(path: Path, lines: Iterable[str], separator: str) -> Iterator[tuple
 def _swallows_rows(row: list[str], separator: str) -> bool:
     later_lines = (line for cell in row for line in cell.split("\n")[1:] if separator in line)
     return any(looks_like_time(cell) for line in later_lines for cell in line.split(separator))
+
+
+def _upright(sheet: Sheet) -> Sheet:
+    """Some exports have the times across the top, and a row for each series."""
+
+    def dates(row: Sequence[str]) -> int:
+        return sum(bool((stamp := read_stamp(cell.strip())) and stamp.date) for cell in row)
+
+    if dates(sheet.rows[0]) < 3 or any(map(dates, sheet.rows[1:HEAD_ROWS])):
+        return sheet
+    _check_size(sheet.path, 0, len(sheet.rows) * max(map(len, sheet.rows)))
+    rows: list[Sequence[str]] = list(zip_longest(*sheet.rows, fillvalue=""))
+    return replace(sheet, rows=rows, lines=list(range(1, len(rows) + 1)), is_turned=True)
 
 
 def _unwrapped(sheet: Sheet) -> Sheet:

@@ -42,8 +42,10 @@ class Table:
         return header + [""] * (max(map(len, self.headings)) - len(header))
 
     def label(self, column: int) -> str:
-        """All that the headings say of a column."""
-        return " ".join(row[column].strip() for row in self.headings if column < len(row)).strip()
+        """All that the headings say of a column. In a header of two rows, its name may stand in the upper one."""
+        above = [row for row in self.titles[-1:] if sum(map(bool, row)) > 1]
+        labels = (" ".join(row[column].strip() for row in rows if column < len(row)) for rows in (self.headings, above))
+        return next((label.strip() for label in labels if label.strip()), "")
 
     def name(self, column: int) -> str:
         return quote(self.names[column] or f"#{column + 1}")

@@ -136,6 +136,23 @@ def test_home_assistant_history_is_held_until_it_changes(files):
     files.expect(HOME_ASSISTANT, START, expected, unit="W", column="sensor.house")
 
 
+def test_times_across_the_top(files):
+    export = (
+        "entity_id,type,unit,2026-01-14T23:00:00.000Z,2026-01-15T00:00:00.000Z,2026-01-15T01:00:00.000Z\n"
+        "sensor.grid,grid_consumption,kWh,1.5,2,3.25\nsensor.roof,solar_production,kWh,0,none at all,1\n"
+    )
+    files.expect(export, START, VALUES, column="sensor.grid", unit="kWh")
+    files.refuse(export, "'kWh'", column="sensor.grid", unit="Wh")
+    files.refuse(export, "column 5", "'none at all'", column="sensor.roof", unit="kWh")
+
+
+@pytest.mark.parametrize("name", ["FI", "Price"])
+def test_a_zone_in_the_upper_of_two_header_rows_counts(files, name):
+    rows = "".join(f"15.01.2026 0{hour}:00:00;15.01.2026 0{hour + 1}:00:00;{hour},5\n" for hour in range(2))
+    content = f"Delivery Start (CET);Delivery End (CET);FI\n;;Price (EUR)\n{rows}"
+    files.expect(content, START, [0.0005, 0.0015], column=name, unit="EUR/MWh", zone="Europe/Helsinki")
+
+
 def test_several_sensors_are_never_mixed(files):
     files.refuse(HOME_ASSISTANT, "where: {'entity_id': 'sensor.house'}", "sensor.roof", column="state")
     files.refuse(HOME_ASSISTANT, "Did you mean 'sensor.house'", column="state", where={"entity_id": "sensor.hous"})
