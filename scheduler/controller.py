@@ -18,6 +18,7 @@ from models.control.commitment import (
     shifting_loads,
     switched_assets,
 )
+from models.control.futures import to_weigh
 from models.control.horizon import commitment_timeline, corrective_timeline
 from models.control.month_ahead import with_month_ahead
 from models.control.orders import in_force, with_orders
@@ -71,7 +72,7 @@ class Controller:
         timeline = corrective_timeline(self._site, snapshot)
         count = self._policy.scenario_count(self._site, len(timeline))
         scenarios = self._forecaster.scenarios(snapshot.series, timeline, snapshot.now, count, self._policy.method)
-        problem = self._steadied(self._problem(snapshot, timeline, _with_one_first_step(scenarios)), memory)
+        problem = self._steadied(self._problem(snapshot, timeline, to_weigh(self._site, timeline, scenarios)), memory)
 
         committed = self._commitment(snapshot, memory.commitment, timeline)
         outcome = self._correct(problem, snapshot, committed.commitment)
@@ -186,14 +187,6 @@ class Controller:
         if not self._explains:
             return setpoints
         return explain(site, plan, snapshot.assets, setpoints, overrides=snapshot.overrides)
-
-
-def _with_one_first_step(scenarios: Scenarios) -> Scenarios:
-    """A device gets one setpoint. What may really happen in the first step is the band's business."""
-    values = {name: rows.copy() for name, rows in scenarios.values.items()}
-    for rows in values.values():
-        rows[:, 0] = rows[0, 0]
-    return replace(scenarios, values=values)
 
 
 def _is_review_due(site: Site, snapshot: Snapshot, commitment: Commitment, plan: Plan) -> bool:

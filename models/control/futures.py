@@ -1,0 +1,42 @@
+"""From the forecaster's scenarios to those that the corrective stage weighs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models.assets import Grid
+from models.scenarios import Scenarios
+from models.site import Site
+from models.spec import HOUR
+from models.timeline import Timeline
+
+SPIKE_PROBABILITY = 0.02
+SPIKE_SPAN = 4 * HOUR
+
+
+def to_weigh(site: Site, timeline: Timeline, scenarios: Scenarios) -> Scenarios:
+    """All share the central first step, for a device gets one setpoint. What really comes is the band's business."""
+    if len(scenarios.probabilities) > 1 and scenarios.first_step and _has_peak_charge(site):
+        scenarios = _with_spike(timeline, scenarios)
+    values = {name: rows.copy() for name, rows in scenarios.values.items()}
+    for rows in values.values():
+        rows[:, 0] = rows[0, 0]
+    return replace(scenarios, values=values)
+
+
+def _has_peak_charge(site: Site) -> bool:
+    return any(grid.peak_price for grid in site.of_type(Grid).values())
+
+
+def _with_spike(timeline: Timeline, scenarios: Scenarios) -> Scenarios:
+    """One rare future in which the net load stays at its highest quantile for some hours.
+
+    A few scenarios never hold such a spike, and a store that is empty when it comes sets the peak for a month.
+    """
+    lasts = timeline.starts < timeline.ends[0] + SPIKE_SPAN
+    values = {}
+    for name, rows in scenarios.values.items():
+        spike = rows[0] + lasts * (scenarios.first_step[name][-1] - rows[0, 0])
+        values[name] = np.vstack([rows, np.maximum(spike, min(rows.min(), 0))])
+    probabilities = np.append((1 - SPIKE_PROBABILITY) * scenarios.probabilities, SPIKE_PROBABILITY)
+    return replace(scenarios, values=values, probabilities=probabilities)
