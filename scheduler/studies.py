@@ -43,7 +43,7 @@ def run_sizing(
         return size(study, case, method=method, gap=gap, variations=variations, watcher=clock, parallel=parallel)
 
 
-def run_contracts(study: ContractsStudy, site: Site, *, gap: float = 1e-4, time_limit_s: float = 300) -> Signed:
+def run_contracts(study: ContractsStudy, site: Site, *, gap: float = 1e-4, time_limit_s: float = 60) -> Signed:
     back = timedelta(seconds=study.look_back)
     history = read_history(study, site, study.first_day - back, study.last_day - back)
     return choose_volumes(study, contracts_case(study, site, history), Limits(gap, time_limit_s))

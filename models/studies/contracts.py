@@ -22,10 +22,12 @@ from models.studies.search import Bounds
 from models.studies.seasons import season_days
 from models.studies.study import with_assets
 from models.studies.subproblems import explain_infeasible
+from models.studies.tightening import tightened
 
 EFFICIENCY_GAIN = 0.01
 """Relative: 0.8 becomes 0.808."""
 _OPERATION_GAP = 1e-7  # savings are small differences between large costs
+_LEAST_OPERATION_S = 5
 _VOLUME = "volume_kw:"
 
 
@@ -85,10 +87,8 @@ def choose_volumes(study: ContractsStudy, case: Case, limits: Limits) -> Signed:
     def objective(costs: Floats) -> float:
         return risk_figures(costs.sum(axis=1), probabilities, study.risk)["objective"]
 
-    programs, scale = (
-        [operation.program(row) for row in range(len(probabilities))],
-        operation.cost_scale * len(spot_only),
-    )
+    programs = tightened([operation.program(scenario) for scenario in range(len(probabilities))])
+    scale = operation.cost_scale * len(programs)
     values, bound = _solve(whole_program(programs, len(unsigned), probabilities, study.risk, scale), 1, limits)
     design = _without_idle_volume(operation, study, values[: len(unsigned)], limits)
     costs = _operated(operation, design, limits)
@@ -115,7 +115,7 @@ def choose_volumes(study: ContractsStudy, case: Case, limits: Limits) -> Signed:
 
 
 def signed_contracts(study: ContractsStudy, volumes_kw: Mapping[str, float]) -> dict[str, dict[str, Any]]:
-    """By grid, the entries of its `contracts` in a site file. None runs beyond the span for which it was chosen."""
+    """By grid, the entries of its `contracts` in a site file. An offer without a term gets the study's."""
     grids: dict[str, dict[str, Any]] = {}
     for name, offer in study.offers.items():
         if volumes_kw[name]:
@@ -139,25 +139,27 @@ def _solve(program: Program, scale: float, limits: Limits) -> tuple[Floats, floa
     return reduced.restore(answer.values), answer.bound
 
 
-def _operated(operation: Operation, design: Floats, limits: Limits) -> Floats:
-    """Scenarios × (money, the cost of CO₂)."""
-    costs = []
-    for scenario in range(len(operation.case.futures)):
+def _operations(operation: Operation, design: Floats, limits: Limits) -> Iterator[tuple[int, Floats]]:
+    """Each scenario's best operation under given contracts. They share one time limit."""
+    count = len(operation.case.futures)
+    each = replace(limits, gap=_OPERATION_GAP, time_s=max(limits.time_s / count, _LEAST_OPERATION_S))
+    for scenario in range(count):
         try:
-            program = operation.program(scenario, design)
-            values, _ = _solve(program, operation.cost_scale, replace(limits, gap=_OPERATION_GAP))
+            yield scenario, _solve(operation.program(scenario, design), operation.cost_scale, each)[0]
         except InfeasibleError:
             raise _InoperableError(scenario) from None
-        costs.append(operation.private_and_external(scenario, values))
-    return np.array(costs)
+
+
+def _operated(operation: Operation, design: Floats, limits: Limits) -> Floats:
+    """Scenarios × (money, the cost of CO₂)."""
+    return np.array([operation.private_and_external(*solved) for solved in _operations(operation, design, limits)])
 
 
 def _without_idle_volume(operation: Operation, study: ContractsStudy, design: Floats, limits: Limits) -> Floats:
     """Volume that nothing would ever use costs nothing, so the solver may have chosen it. It is not signed."""
     most_taken_kw = np.zeros(len(study.offers))
-    for scenario in range(len(operation.case.futures)):
-        values, _ = _solve(operation.program(scenario, design), operation.cost_scale, limits)
-        for _, flows in operation.flows(scenario, values):
+    for solved in _operations(operation, design, limits):
+        for _, flows in operation.flows(*solved):
             taken_kw = [flows[offer.grid][f"taken_kw:{name}"].max() for name, offer in study.offers.items()]
             most_taken_kw = np.maximum(most_taken_kw, taken_kw)
     volumes_kw = np.minimum(design[: len(study.offers)], most_taken_kw).round(3) + 0.0

@@ -1,3 +1,4 @@
+import pickle
 from itertools import pairwise, product
 
 import numpy as np
@@ -10,7 +11,7 @@ from models.studies.finance import risk_figures
 from models.studies.search import Watcher
 from models.studies.sizing import sizing_case
 from models.studies.subproblems import Fence, Task, operate
-from tests.models.studies.cases import random_hub, sized
+from tests.models.studies.cases import make_site, random_hub, sized
 
 
 class Impatient(Watcher):
@@ -95,3 +96,10 @@ def test_a_search_that_runs_out_of_time_gives_a_usable_design_and_true_bounds(so
     assert early.design.objective == approx(early.history[-1].upper)
     assert early.design.objective < 1.1 * best
     assert (early.tradeoffs, early.without_external) == ([], None)
+
+
+def test_workers_are_sent_no_password():
+    site, study, series = random_hub(0)
+    site = make_site(site.assets, mqtt={"username": "hub", "password": "open-sesame"})
+    assert b"open-sesame" in pickle.dumps(site)
+    assert b"open-sesame" not in pickle.dumps(sizing_case(study, site, series))
