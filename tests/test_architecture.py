@@ -5,10 +5,12 @@ import re
 import subprocess
 import sys
 import tomllib
-from importlib.metadata import packages_distributions
+from importlib.metadata import packages_distributions, requires
+from itertools import chain
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = {"models", "adapters", "scheduler"}
@@ -76,7 +78,7 @@ def distribution_name(requirement):
     return re.sub(r"[._]", "-", re.match(r"[\w.-]+", requirement)[0]).lower()
 
 
-def test_every_imported_library_is_declared_and_pinned():
+def test_the_declared_libraries_are_those_imported_and_all_are_pinned():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     declared = set(map(distribution_name, project["dependencies"] + extras["demo"] + extras["cluster"]))
@@ -88,10 +90,29 @@ def test_every_imported_library_is_declared_and_pinned():
         if not declared & set(map(distribution_name, providers.get(library, [])))
     }
     assert undeclared == set()
+    imported = {distribution_name(name) for library in libraries for name in providers.get(library, [])}
+    assert declared - imported == {"tzdata"}  # zoneinfo reads it where the system has no zones
 
     pins = (ROOT / "constraints.txt").read_text().splitlines()
     assert [pin for pin in pins if not re.fullmatch(r"[\w.-]+==[\w.!]+", pin)] == []
     assert (declared | set(map(distribution_name, extras["test"]))) - set(map(distribution_name, pins)) == {"gridhelm"}
+
+
+def test_the_pins_are_what_the_project_needs_and_no_more():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = [Requirement(text) for text in chain(project["dependencies"], *project["optional-dependencies"].values())]
+    needed = {("gridhelm", "")}
+    for requirement in wanted:  # it grows
+        name = distribution_name(requirement.name)
+        for extra in ("", *requirement.extras) if name != "gridhelm" else ():
+            if (name, extra) not in needed:
+                needed.add((name, extra))
+                further = map(Requirement, requires(name) or ())
+                wanted += [each for each in further if not each.marker or each.marker.evaluate({"extra": extra})]
+    pinned = set(map(distribution_name, (ROOT / "constraints.txt").read_text().splitlines()))
+    assert {name for name, _ in needed} - pinned == {"gridhelm"}
+    if sys.version_info < (3, 12):  # later Pythons need fewer backports
+        assert pinned - {name for name, _ in needed} == set()
 
 
 def modules_loaded_by(*arguments):

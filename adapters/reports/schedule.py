@@ -108,7 +108,8 @@ def _bills(site: Site, plan: Plan, axis: TimeAxis, comparison: Mapping[str, floa
     parts = {kind.capitalize(): amount for kind, amount in plan.bill.items() if abs(amount) >= 0.005}
     blocks = [Bars("By kind", site.currency, parts, total=plan.cost)]
     if comparison:
-        own = next((name for name, cost in comparison.items() if cost == plan.cost), "this schedule")
+        alike = (name for name, cost in comparison.items() if cost == plan.cost)
+        own = plan.figures.get("policy") or next(alike, "this schedule")
         bills = dict(sorted({**comparison, own: plan.cost}.items(), key=lambda entry: -entry[1]))
         blocks.append(Bars("Compared", site.currency, bills, marked=own))
     return [Group(blocks, is_half=True), cost_chart(site, plan, axis)]

@@ -1,9 +1,7 @@
 """A schedule as a table, with one row for each step."""
 
-import csv
-import io
-from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +11,14 @@ from models.plan import Plan
 from models.site import Site
 from models.values import Value, evaluate
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def write_csv(path: Path, site: Site, plan: Plan) -> None:
-    check_destination(path, site)
+
+def schedule_table(site: Site, plan: Plan) -> "pd.DataFrame":
+    """One row a step, indexed by its start in the site's zone. The columns are those of `--csv`."""
+    import pandas as pd  # slow to import, and most commands do without it
+
     columns = {"hours": plan.timeline.hours}
     for name, asset in site.assets.items():
         inputs: dict[str, Value | None] = {}
@@ -26,15 +29,15 @@ def write_csv(path: Path, site: Site, plan: Plan) -> None:
         given = {key: evaluate(value, plan.series, plan.timeline) for key, value in inputs.items() if value is not None}
         columns |= {f"{name}.{key}": values for key, values in (given | plan.assets[name]).items()}
     columns |= {f"bus.{bus}.{key}": values for bus, fields in plan.buses.items() for key, values in fields.items()}
+    starts = pd.to_datetime(plan.timeline.starts, unit="s", utc=True).tz_convert(site.zone)
+    return pd.DataFrame(columns, index=starts.rename("time"), dtype=float)
 
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["time", "local_time", *map(as_text, columns)])
-    rows = np.round(np.column_stack(list(columns.values())), 6) + 0.0
-    for start, row in zip(plan.timeline.starts.tolist(), rows.tolist(), strict=True):
-        moment = datetime.fromtimestamp(start, site.zone)
-        writer.writerow([moment.isoformat(), f"{moment:%Y-%m-%d %H:%M:%S}", *map(_number, row)])
-    write_text(path, text.getvalue())
+
+def write_csv(path: Path, site: Site, plan: Plan) -> None:
+    check_destination(path, site)
+    table = schedule_table(site, plan).map(_number).rename(columns=as_text)
+    table.insert(0, "local_time", [f"{start:%Y-%m-%d %H:%M:%S}" for start in table.index])
+    write_text(path, table.rename(index=lambda start: start.isoformat()).to_csv(lineterminator="\r\n"))
 
 
 def as_text(cell: str) -> str:
@@ -43,4 +46,4 @@ def as_text(cell: str) -> str:
 
 
 def _number(value: float) -> str:
-    return f"{value:f}".rstrip("0").rstrip(".") if np.isfinite(value) else ""
+    return f"{value:zf}".rstrip("0").rstrip(".") if np.isfinite(value) else ""
