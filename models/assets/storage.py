@@ -107,8 +107,9 @@ class Storage(BusAsset):
         flow = block.variable(way, block.input(f"max_{way}", limit_kw), rated=True)
         if least_kw and block.units is None:
             # Either there is no flow, or it lacks nothing of its minimum.
-            lack = block.variable(f"{way}_lack", least_kw)
-            block.at_most(f"min_{way}", least_kw, flow + lack)
+            least = least_kw * block.input(f"{way}_is_exact", _is_exact)
+            lack = block.variable(f"{way}_lack", least)
+            block.at_most(f"min_{way}", least, flow + lack)
             block.exclusive(flow, lack)
             block.discourage(lack, weight=0.01)
         return flow
@@ -153,6 +154,13 @@ class Storage(BusAsset):
             usable = block.variables["within_band"][-1:] - self.kwh(self.soc_min_pct)
             block.equal("leftover_level", block.total(left), usable)
             block.steer(-prices * left)
+
+
+def _is_exact(problem: "Problem") -> Floats:
+    """In a closed loop the other scenarios only value the first step. Minimum powers there are slow to settle."""
+    is_exact = np.ones((problem.scenario_count, len(problem.timeline)))
+    is_exact[1:, 1:] = not problem.rolling
+    return is_exact
 
 
 def _steps_before_in_cycle(problem: "Problem") -> tuple[int, ...]:
