@@ -109,7 +109,7 @@ class Grid(BusAsset):
         months = block.periods("months", lambda p: p.timeline.months)
 
         def free_kw(problem: "Problem") -> Floats:
-            return problem.states[name].month_peak_kw * (np.arange(len(months)) == 0)
+            return np.asarray(problem.states[name].month_peak_kw * (np.arange(len(months)) == 0))
 
         def first_step(problem: "Problem") -> tuple[float, float]:
             """A solve in mid-step shares the metered step with what was imported before it."""
