@@ -34,4 +34,4 @@ def command(
     if not account["sent"]:
         out.print("These setpoints were not sent: the daemon was paused, or had no broker.")
     for name, setpoint in account["assets"].items():
-        out.print(f"\n{name}: {describe_setpoint(setpoint)}\n  {setpoint['explanation']}", soft_wrap=True)
+        out.print(f"\n{name}: {describe_setpoint(site, name, setpoint)}\n  {setpoint['explanation']}", soft_wrap=True)

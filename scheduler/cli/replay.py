@@ -25,4 +25,4 @@ def command(
     if replay["failure"]:
         out.print(f"  No plan: {replay['failure']}", soft_wrap=True)
     for name, setpoint in replay["setpoints"].items():
-        out.print(f"  {name}: {describe_setpoint(setpoint)}", soft_wrap=True)
+        out.print(f"  {name}: {describe_setpoint(site, name, setpoint)}", soft_wrap=True)

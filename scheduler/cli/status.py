@@ -82,7 +82,7 @@ def _show(site: "Site", status: dict[str, Any]) -> None:
     width = max(map(len, site.assets))
     for name, setpoint in status.get("assets", {}).items():
         level = f", at {setpoint['soc_pct']:g} %" if "soc_pct" in setpoint else ""
-        lines.append(f"  {name:{width}}  {describe_setpoint(setpoint)}{level}")
+        lines.append(f"  {name:{width}}  {describe_setpoint(site, name, setpoint)}{level}")
     for kind in ("override", "job", "outage"):
         for order in status[f"{kind}s"]:
             span = " to ".join(local_time(order[key], site.zone) for key in ("from", "until"))

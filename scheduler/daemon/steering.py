@@ -71,7 +71,7 @@ class Steering:
         planned, intended = self._planned(conditions), {}
         for name, asset in self._devices.items():
             setpoint, order = planned.get(name), conditions.overrides.get(name)
-            if name in conditions.awaited and not order:
+            if name in conditions.awaited and (not order or name in conditions.unmeasured):
                 continue
             if name in conditions.unmeasured and (setpoint or order):
                 setpoint = stopped(self._site, name, Code.FALLBACK, "Idle: its state of charge is not known.")
@@ -120,11 +120,17 @@ class Steering:
         self._planless_since, self.is_adrift = None, False
         planned = dict(course.setpoints if step == 0 else self._later_step(course, step, conditions))
         for order in course.overrides:
-            # The plan was built round an order that has since been withdrawn.
             has_counted = order.start <= now and order.end > course.plan.timeline.edges[step]
-            if has_counted and order.asset not in conditions.overrides:
-                planned.pop(order.asset, None)
-        return {name: planned.get(name) or self._safe(name, conditions) for name in self._devices}
+            if has_counted and order.asset in planned and order.asset not in conditions.overrides:
+                planned[order.asset] = self._after_an_order(order.asset, planned[order.asset], conditions)
+        return planned
+
+    def _after_an_order(self, name: str, planned: Setpoint, conditions: Conditions) -> Setpoint:
+        """The plan was built round an order that has since ended. Load that it sheds stays shed."""
+        changes: dict[str, object] = {"explanation": "In its safe mode until the next plan, as an order has ended."}
+        if isinstance(self._devices[name], Load):
+            changes |= {"power_kw": max(0, planned.power_kw - (planned.shift_kw or 0)), "shed_kw": planned.shed_kw}
+        return self._safe(name, conditions).model_copy(update=changes)
 
     def _later_step(self, course: Course, step: int, conditions: Conditions) -> dict[str, Setpoint]:
         if not self._later or self._later[0] is not course or self._later[1] != step:

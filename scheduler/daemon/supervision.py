@@ -19,6 +19,7 @@ TOLERANCE = 0.1
 """Of the rating."""
 _TAPERS_ABOVE_PCT, _TAPERS_NEAR_PCT = 90, 3
 _TELLING_CHANGE_PCT = 4
+_FAIR_PART = 0.25
 
 
 class Fault(Record):
@@ -119,6 +120,8 @@ class Supervisor:
         else:
             # A store that forms an island's grid gives what the load takes, and the island cannot do without it.
             is_out = isinstance(asset, Storage) and is_on_grid(self._site, asset.bus, states)
+            # One that does a fair part of what it is told, as when it is cold, is better than none.
+            is_out &= not (told.power_kw and _FAIR_PART <= state.power_kw / told.power_kw <= 1)
             self._blame(name, now, "not_following", complaint, is_out=is_out)
 
     def _blame(self, name: str, now: float, kind: str, message: str, **terms: object) -> None:

@@ -47,11 +47,14 @@ class Telemetry:
         self._site, self._settings = site, site.daemon
         self._plausible_kw = {name: plausible_kw(site, asset) for name, asset in site.assets.items()}
         oldest = now - self._settings.stale_after - self._settings.bridge_for
-        self.beliefs: Beliefs = {
-            name: dict(fields)
-            for name, fields in remembered.items()
-            if name in site.assets and _latest(fields) >= oldest
-        }
+        self.beliefs: Beliefs = {}
+        for name, fields in remembered.items():
+            if _latest(fields) >= oldest:
+                self.beliefs[name] = dict(fields)
+            elif (
+                "available" in fields and not fields["available"].value
+            ):  # one that is switched off for repair is silent
+                self.beliefs[name] = {"available": fields["available"]}
         self._jumps: dict[str, _Jump] = {}
         self._doubts: dict[str, _Doubt] = {}
 
@@ -112,7 +115,8 @@ class Telemetry:
         return now - self.heard_at(name, "soc_pct") <= self._settings.stale_after + self._settings.bridge_for
 
     def oldest_age_s(self, now: float) -> float:
-        return max((now - _latest(fields) for fields in self.beliefs.values()), default=0)
+        measuring = (fields for fields in self.beliefs.values() if fields.keys() != {"available"})
+        return max((now - _latest(fields) for fields in measuring), default=0)
 
     def problems(self, now: float) -> Iterator[Problem]:
         self._doubts = {name: doubt for name, doubt in self._doubts.items() if now < doubt.until}

@@ -1,14 +1,21 @@
 """Overrides, jobs and outage notices: answered, applied, kept, and refused with a reason."""
 
+import json
 import logging
+from contextlib import suppress
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from adapters.mqtt import Message
+from adapters.mqtt.payloads import PayloadError, read_telemetry
 from scheduler.daemon.desk import ORDERS_PER_MINUTE, REFUSALS_PER_MINUTE
+from scheduler.daemon.orders import OrderBook, Orders
 from tests.scheduler.daemon.reference import ROOT, at, make_site, tariff
 
 PUMP = {"pump": {"type": "job", "bus": "main", "max_kw": 10, "min_kw": 10}}
+PUMPING = make_site(PUMP)
 
 
 def test_an_override_applies_during_a_solve_whose_result_is_then_discarded(rig_of):
@@ -72,7 +79,7 @@ def test_safety_beats_an_override(rig_of):
     rig.override("diesel", {"running": False})
     assert rig.told("diesel", "running", "power_kw", "reason") == (True, 30, "run_min_up")
     rig.override("diesel", {"power_kw": 100, "for": "3h"})
-    rig.run_until("11:30", stride=55)
+    rig.run_until("11:40", stride=55)
     (started, _, _), (stopped, _, _) = rig.devices.switches
     assert started + 3600 <= stopped <= started + 3720
     assert 49 < rig.devices.energy_kwh["diesel"] <= 50
@@ -84,6 +91,15 @@ def test_a_loads_shift_is_overridden_within_its_share(rig_of):
     assert "outside its rating" in rig.override("load", {"shift_kw": -6})["reason"]
     assert rig.override("load", {"shift_kw": -5})["accepted"]
     assert rig.told("load", "shift_kw", "power_kw", "source") == (-5, 15, "override")
+
+
+def test_a_cleared_override_ends_without_waiting_for_the_solver_and_shed_load_stays_shed(rig_of):
+    rig = rig_of({"load": {"demand": 150, "shift": {"max_pct": 10}}, "diesel": None})
+    rig.override("battery", 20)
+    rig.override("load", -5)
+    rig.solver_is_slow = True
+    rig.override("load", "clear")
+    assert rig.told("load", "shift_kw", "shed_kw", "source") == (0, 25, "fallback")
 
 
 REFUSED = [
@@ -123,6 +139,34 @@ def test_what_cannot_be_done_is_refused_with_its_reason_and_logged(rig_of, caplo
         0
     ] * len(REFUSED)
     assert (len(rig.snapshots), len(rig.setpoints("battery"))) == (1, 1)
+
+
+VALUES = st.one_of(
+    st.none(),
+    st.booleans(),
+    st.integers(),
+    st.floats(),
+    st.text(max_size=8),
+    st.sampled_from(
+        ["1h", "0s", "2026-06-10T11:00", "0001-01-01T00:00+14:00", "9999-12-31", "grid", ["grid"], [[]], {}]
+    ),
+)
+KEYS = ["power_kw", "soc_pct", "running", "shift_kw", "energy_kwh", "assets", "probability"]
+KEYS += ["from", "until", "for", "time", "id", "clear"]
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=200)
+@given(
+    st.dictionaries(st.sampled_from(KEYS), VALUES, max_size=3).map(lambda each: json.dumps(each).encode()) | st.binary()
+)
+def test_any_payload_gets_an_answer_and_a_refused_one_changes_nothing(payload):
+    for kind, name in (*(("override", name) for name in PUMPING.assets), ("job", "pump"), ("outage", "")):
+        book = OrderBook(PUMPING, Orders())
+        reply = book.submit(kind, name, payload, at("10:00"))
+        assert reply.reason
+        assert reply.accepted or book.orders == Orders()
+    with suppress(PayloadError):
+        read_telemetry(payload, PUMPING.zone)
 
 
 def test_a_flood_of_orders_is_cut_off_and_a_good_one_still_counts(rig_of):

@@ -38,7 +38,10 @@ def test_a_device_that_says_it_is_out_is_left_out_until_it_is_back(rig_of):
         {"unavailable"},
     )
     rig.override("diesel", 50)
+    rig.devices.silent.add("diesel")
+    rig.restart(down_s=1800)
     assert rig.told("diesel", "running") is False
+    rig.devices.silent.clear()
     rig.devices.extra["diesel"] = {"available": True}
     rig.run(1)
     assert (rig.told("diesel"), rig.status["state"]) == (50, "online")
@@ -51,6 +54,16 @@ def test_a_store_that_ignores_its_setpoint_is_planned_around(rig_of):
     rig.run(240)
     assert "it reports 0 kW and was told 50 kW" in rig.problems["not_following"]
     assert (rig.told("battery"), rig.told("diesel")) == (0, 40)
+
+
+def test_a_store_that_limits_itself_is_reported_and_kept(rig_of):
+    rig = rig_of(soc_pct=80, prepare=lambda devices: devices.stuck_kw.update(battery=30))
+    rig.override("battery", 50)
+    rig.run(240)
+    assert (rig.problems, rig.told("battery")) == (
+        {"not_following": "battery: it reports 30 kW and was told 50 kW"},
+        50,
+    )
 
 
 def test_a_generator_that_will_not_stop_is_counted_on_and_still_told_to(rig_of):

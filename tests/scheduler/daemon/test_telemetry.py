@@ -83,6 +83,19 @@ def test_a_store_whose_power_contradicts_its_charge_is_taken_out(rig_of):
     assert rig.told("battery", "power_kw", "reason") == (0, "unavailable")
 
 
+def test_after_a_long_stop_an_overridden_store_is_heard_before_it_is_told_anything(rig_of):
+    rig = rig_of()
+    rig.override("battery", 5)
+    rig.devices.silent.add("battery")
+    count = len(rig.setpoints("battery"))
+    rig.restart(down_s=70)
+    rig.run(10)
+    assert (len(rig.setpoints("battery")), rig.status["state"]) == (count, "online")
+    rig.devices.silent.clear()
+    rig.run(1)
+    assert rig.told("battery", "power_kw", "source") == (5, "override")
+
+
 def test_a_generator_is_heard_before_it_is_told_to_stop(rig_of):
     def running_unheard(devices):
         devices.stuck_kw["diesel"] = 40
