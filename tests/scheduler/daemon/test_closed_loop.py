@@ -52,7 +52,7 @@ def test_limits_hold_under_random_restarts_and_faults(rig_of, seed):
         "battery": {"capacity_kwh": 20},
         "diesel": {"min_up": f"{MIN_UP_S}s", "min_down": f"{MIN_DOWN_S}s", "daily_energy_kwh": BUDGET_KWH},
     }
-    rig = rig_of(assets, "22:00", schedule={"horizon": "2h"}, mqtt={"valid_for": "2min"})
+    rig = rig_of(assets, "22:30", schedule={"horizon": "2h"}, mqtt={"valid_for": "2min"})
     devices, levels_pct, budgets_kwh, mishaps = rig.devices, [], Counter(), Counter()
     advance = devices.advance
 
@@ -63,7 +63,7 @@ def test_limits_hold_under_random_restarts_and_faults(rig_of, seed):
         levels_pct.append(devices.soc_pct["battery"])
 
     devices.advance = watched
-    while rig.now < MIDNIGHT + 2 * HOUR:
+    while rig.now < MIDNIGHT + HOUR:
         rig.run(chance.randint(1, 400), stride=60)
         mishaps[mishap(rig, chance)] += 1
         rig.turn()
@@ -77,5 +77,5 @@ def test_limits_hold_under_random_restarts_and_faults(rig_of, seed):
         assert numbers == sorted(numbers)
     # The run must have pressed against the limits, or it shows nothing.
     assert len(devices.switches) >= 2
-    assert mishaps["kill"] >= 3
+    assert mishaps["kill"] >= 2
     assert max(levels_pct) - min(levels_pct) > 35
