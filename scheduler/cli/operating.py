@@ -1,6 +1,7 @@
 """What the operators' commands share: they reach a daemon through its broker or its state directory."""
 
 import os
+import time
 from collections.abc import Collection, Mapping
 from contextlib import AbstractContextManager
 from datetime import datetime
@@ -16,6 +17,8 @@ from models.wording import kw
 if TYPE_CHECKING:
     from adapters.mqtt import Link
     from models.site import Site
+
+_SILENT_AFTER_S = 180  # a running daemon reports each minute
 
 StateDirOption = Annotated[
     Path | None,
@@ -38,6 +41,11 @@ def operator_session(site: "Site", subscriptions: Collection[str]) -> AbstractCo
         password = os.environ.get("GRIDHELM_MQTT_PASSWORD")
         settings = settings.model_copy(update={"username": username, "password": password and SecretStr(password)})
     return session(settings, subscriptions)
+
+
+def is_silent(status: Mapping[str, Any]) -> bool:
+    """A broker may keep a status from a daemon that is long gone."""
+    return time.time() - datetime.fromisoformat(status["time"]).timestamp() > _SILENT_AFTER_S
 
 
 def check_asset(site: "Site", name: str) -> None:

@@ -11,7 +11,7 @@ import typer
 
 from models.errors import InputError, ServiceError
 from scheduler.cli.common import JsonOption, SiteArgument, out, print_json
-from scheduler.cli.operating import check_asset, operator_session
+from scheduler.cli.operating import check_asset, is_silent, operator_session
 
 if TYPE_CHECKING:
     from models.site import Site
@@ -78,7 +78,7 @@ def _set_pause(site: "Site", paused: bool) -> _Document:
     from adapters.mqtt import Topics
 
     topics, word = Topics(site), "pause" if paused else "resume"
-    _ask(site, topics.command, word, topics.status, lambda status: status["paused"] == paused)
+    _ask(site, topics.command, word, topics.status, lambda status: status["paused"] == paused and not is_silent(status))
     reason = "the daemon is paused, and devices fall back by themselves" if paused else "the daemon sends setpoints"
     return {"accepted": True, "reason": reason, "id": None}
 

@@ -1,19 +1,16 @@
 """`gridhelm status`."""
 
 import json
-import time
-from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from models.errors import ServiceError
 from scheduler.cli.common import JsonOption, SiteArgument, out, print_json
-from scheduler.cli.operating import describe_setpoint, local_time, operator_session
+from scheduler.cli.operating import describe_setpoint, is_silent, local_time, operator_session
 
 if TYPE_CHECKING:
     from models.site import Site
 
 _RETAINED_WITHIN_S = 3
-_SILENT_AFTER_S = 180  # a running daemon reports each minute
 
 
 def command(site_path: SiteArgument, as_json: JsonOption = False) -> None:
@@ -46,10 +43,7 @@ def _fetch(site: "Site") -> dict[str, Any]:
         )
     try:
         status: dict[str, Any] = {"problems": [], **json.loads(retained.pop(topics.status))}
-        if (
-            status["state"] != "offline"
-            and time.time() - datetime.fromisoformat(status["time"]).timestamp() > _SILENT_AFTER_S
-        ):
+        if status["state"] != "offline" and is_silent(status):
             status = {"state": "offline", "reason": f"it has been silent since {status['time']}", "problems": []}
         for kind in ("override", "job", "outage"):
             status[f"{kind}s"] = [

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 
+import highspy
 import psutil
 import pytest
 
@@ -52,6 +53,33 @@ def test_a_crash_or_a_hang_costs_one_cycle_and_holds_up_no_override(tmp_path, mo
         clock.advance(15)
         daemon.settle()
         assert (problems(daemon), daemon.decision.plan.timeline.start) == ([], at("10:30:15"))
+
+
+def test_the_best_plan_so_far_is_used_when_the_search_runs_out_of_time(rig_of, monkeypatch):
+    cut_short = []
+
+    class Hurried(highspy.Highs):
+        """Stops each search at its first solution, and blames the clock."""
+
+        def run(self):
+            self.setOptionValue("mip_max_improving_sols", 1)
+            return super().run()
+
+        def getModelStatus(self):
+            if highspy.HighsVarType.kInteger not in self.getLp().integrality_:
+                return super().getModelStatus()
+            cut_short.append(self)
+            return highspy.HighsModelStatus.kTimeLimit
+
+    monkeypatch.setattr(highspy, "Highs", Hurried)
+    rig = rig_of({"load": {"demand": 110}, "battery": None, "diesel": {"start_cost": 5, "running_cost_per_h": 20}})
+    assert cut_short
+    assert (rig.status["state"], rig.told("diesel", "running", "source"), rig.plan["violations"]) == (
+        "online",
+        (True, "plan"),
+        [],
+    )
+    assert rig.told("diesel") >= 30
 
 
 def test_a_solver_that_never_answers_is_killed_at_twice_its_limit():
