@@ -22,6 +22,7 @@ from models.control.futures import to_weigh
 from models.control.horizon import commitment_timeline, corrective_timeline
 from models.control.month_ahead import with_month_ahead
 from models.control.orders import in_force, with_orders
+from models.control.peak_level import with_peak_levels
 from models.control.policy import POLICIES
 from models.decision import Commitment, Decision, Memory, Snapshot
 from models.dispatch import NEGLIGIBLE_KW, setpoints_at
@@ -110,14 +111,16 @@ class Controller:
             problem = problem.with_all_terms({name: {"leftover": worth} for name, worth in leftovers.items()})
             if self._policy.adapts:
                 problem = with_month_ahead(problem, snapshot)
-        return with_orders(problem, snapshot.overrides)
+        return with_orders(with_peak_levels(problem) if self._policy.adapts else problem, snapshot.overrides)
 
     def _steadied(self, problem: Problem, memory: Memory) -> Problem:
         price = STEADINESS * problem.typical_price
 
         def targets(name: str) -> tuple[Target, ...]:
             last_kw = memory.setpoints[name].power_kw if name in memory.setpoints else np.nan
-            return *problem.terms_of(name).targets, Target("power_kw", np.array([last_kw]), price, price)
+            # Discharge may always fall, or a store would go on emptying itself into curtailed power.
+            steady = Target("power_kw", np.array([last_kw]), price, 0 if last_kw > 0 else price)
+            return *problem.terms_of(name).targets, steady
 
         return problem.with_all_terms({name: {"targets": targets(name)} for name in self._site.of_type(Storage)})
 

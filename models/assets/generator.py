@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from models.formulation.block import Block, Expressions
     from models.problem import Problem
 
+_ROUNDING_KWH = 1e-3
+
 
 class Initial(Spec):
     """The state before a plan or a backtest. The daemon starts from telemetry."""
@@ -138,7 +140,11 @@ class Generator(BusAsset):
             left = np.full(len(days), budget_kwh, dtype=float)
             left[0] -= problem.states[name].energy_today_kwh
             left[-1] -= problem.terms_of(name).reserved_kwh
-            return np.maximum(left, 0)
+            # Rounding must not undo a commitment that spends the budget to the last watt-hour.
+            held = problem.terms_of(name).running
+            hours_on = problem.timeline.hours * (0 if held is None else np.nan_to_num(np.atleast_2d(held)[0]))
+            least = self.min_kw * np.bincount(problem.timeline.days, hours_on)
+            return np.asarray(np.maximum(left, np.where(least - left < _ROUNDING_KWH, least, 0)))
 
         left = block.input("energy_left", left_kwh, size=len(days))
         energy = block.totals(block.hours * power, days)

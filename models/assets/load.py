@@ -96,7 +96,7 @@ class Load(BusAsset):
 
         def bounds(problem: "Problem") -> Floats:
             lowest, highest = self._shift_bounds_kw(problem, name)
-            return np.maximum(np.concatenate([highest, lowest, -lowest, -highest]), 0)
+            return np.asarray(np.maximum(np.concatenate([highest, lowest, -lowest, -highest]), 0))
 
         most_added, least_added, most_removed, least_removed = block.input("bounds", bounds, 4 * steps).reshape(4, -1)
         added = block.variable("added", most_added, least_added, stage="shared")
@@ -116,4 +116,4 @@ class Load(BusAsset):
                 block.slack(way, Penalty.WISH, 1, size=len(days), stage="shared") for way in ("over", "under")
             )
             block.equal("daily_sum", earlier + block.totals(block.hours * (added - removed), days), over - under)
-        return added - removed
+        return np.asarray(added - removed)

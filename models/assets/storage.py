@@ -92,7 +92,7 @@ class Storage(BusAsset):
         block.pay(block.hours * (self.wear_price * discharge + self.charge_price * charge))
         # Losing energy ranks below curtailing it, or a surplus would be burnt by cycling.
         lost = (1 - self.charge_efficiency) * charge + (1 / self.discharge_efficiency - 1) * discharge
-        block.discourage(0.05 * (charge + discharge) + 2.2 * lost)
+        block.discourage(0.4 * (charge + discharge) + 2.2 * lost)
         block.inject(self.bus, discharge - charge)
         block.output("power_kw", discharge - charge)
         block.output("soc_pct", level * (100 / self.capacity_kwh))
@@ -127,7 +127,7 @@ class Storage(BusAsset):
         above = block.slack("above_band", Penalty.WISH, 1, most_above)
         block.exclusive(discharge, below)
         block.exclusive(charge, above)
-        return above - below
+        return np.asarray(above - below)
 
     def _most_below_kwh(self, problem: "Problem", name: str) -> Floats:
         lowest = self.kwh(min(problem.states[name].soc_pct, self.soc_min_pct))

@@ -10,8 +10,10 @@ from models.site import Site
 from models.spec import HOUR
 from models.timeline import Timeline
 
-SPIKE_PROBABILITY = 0.02
-SPIKE_SPAN = 4 * HOUR
+SPIKE_PROBABILITY = 0.01
+SPIKE_SPAN = 12 * HOUR
+SPIKE_SIZE = 4
+"""Times the next step's error at its highest quantile: the spikes that set a peak are far outside the usual errors."""
 
 
 def to_weigh(site: Site, timeline: Timeline, scenarios: Scenarios) -> Scenarios:
@@ -29,14 +31,14 @@ def _has_peak_charge(site: Site) -> bool:
 
 
 def _with_spike(timeline: Timeline, scenarios: Scenarios) -> Scenarios:
-    """One rare future in which the net load stays at its highest quantile for some hours.
+    """One rare future in which the net load is far above its forecast for some hours.
 
     A few scenarios never hold such a spike, and a store that is empty when it comes sets the peak for a month.
     """
     lasts = timeline.starts < timeline.ends[0] + SPIKE_SPAN
     values = {}
     for name, rows in scenarios.values.items():
-        spike = rows[0] + lasts * (scenarios.first_step[name][-1] - rows[0, 0])
+        spike = rows[0] + SPIKE_SIZE * lasts * (scenarios.first_step[name][-1] - rows[0, 0])
         values[name] = np.vstack([rows, np.maximum(spike, min(rows.min(), 0))])
     probabilities = np.append((1 - SPIKE_PROBABILITY) * scenarios.probabilities, SPIKE_PROBABILITY)
     return replace(scenarios, values=values, probabilities=probabilities)

@@ -9,7 +9,7 @@ from models.site import Site
 from models.spec import HOUR, MINUTE
 from models.timeline import Timeline, local_date, local_moment, next_midnight
 
-FINE_SPAN = 2 * HOUR
+FINE_SPAN = 4 * HOUR
 
 
 def corrective_timeline(site: Site, snapshot: Snapshot) -> Timeline:

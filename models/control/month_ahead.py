@@ -22,7 +22,6 @@ from models.zones import MeterZone, meter_zones
 FILL_SHARES = np.array([0.02, 0.15, 0.4, 0.7, 1])
 """Where each curve of peak against stored energy is sampled."""
 CURVES = 6
-LEVEL_SPREAD = 0.0
 _TRIAL_PEAKS = 16
 _LEAST_HISTORY_DAYS = 3
 _LEVEL_DAYS = 7
@@ -146,7 +145,6 @@ def _lines(zone: MeterZone, stretches_kw: Floats, step_h: float) -> Floats:
     peaks_kw = np.sort(_least_peaks_kw(zone, capacities_kwh, fills_kwh, stretches_kw, step_h), axis=0)
     # Each curve stands for an equal share of the stretches, from the mildest to the hardest.
     curves_kw = np.repeat(peaks_kw, CURVES, axis=0).reshape(CURVES, len(peaks_kw), -1).mean(axis=1)
-    curves_kw = curves_kw * (1 + LEVEL_SPREAD * np.linspace(-1, 1, CURVES)[:, None])
     slopes = np.diff(curves_kw) / np.diff(fills_kwh)
     return np.array([curves_kw[:, 1:] - slopes * fills_kwh[1:], slopes])
 

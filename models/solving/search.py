@@ -41,8 +41,8 @@ def branch(
     status, info = highs.getModelStatus(), highs.getInfo()
     timed_out = status == highspy.HighsModelStatus.kTimeLimit
     if info.primal_solution_status == _FEASIBLE_POINT:
-        values = np.array(highs.getSolution().col_value)[: len(program.cost)]
-        return Found(values, info.mip_dual_bound / cost_scale, highs.getRunTime(), timed_out)
+        best = np.array(highs.getSolution().col_value)[: len(program.cost)]
+        return Found(best, info.mip_dual_bound / cost_scale, highs.getRunTime(), timed_out)
     if start is not None:
         return Found(start, -np.inf, highs.getRunTime(), timed_out)
     if status in INFEASIBLE:

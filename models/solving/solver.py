@@ -109,7 +109,7 @@ class Solution:
         stepwise = np.flatnonzero(np.isin(self._template.decided_at, np.arange(len(self.problem.timeline))))
         one_a_step = stepwise[np.unique(self._template.decided_at[stepwise], return_index=True)[1]]
         shares = self._stack.columns[:, one_a_step] == one_a_step
-        return np.maximum(self.problem.scenarios.probabilities @ shares, 1e-9)
+        return np.asarray(np.maximum(self.problem.scenarios.probabilities @ shares, 1e-9))
 
     def first_steps(self, variants: Mapping[str, Floats]) -> Iterator[dict[str, Columns] | None]:
         """The outputs if the first step's series took other values, for each such variant; None where none fits.

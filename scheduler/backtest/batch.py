@@ -13,6 +13,7 @@ from models.decision import HISTORY, LOOK_AHEAD
 from models.errors import InputError
 from models.plan import Plan
 from models.samples import SeriesData
+from models.settings.mqtt import MqttSettings
 from models.site import Site
 from models.timeline import Timeline, midnight
 from models.uncertainty import assess
@@ -23,7 +24,7 @@ _LONGEST_DAYS = 3660
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A site over a span, with its series in memory: a cluster's workers need neither the files nor the database."""
+    """A site over a span, with its series in memory: a cluster's workers need no files, and get no passwords."""
 
     site: Site
     series: Mapping[str, SeriesData]
@@ -62,7 +63,8 @@ def read_case(site: Site | Path, first_day: date, day_after: date) -> Case:
     timeline, reader = Timeline.aligned(start, end, site.schedule.step, site.zone), SeriesReader(site)
     for name in site.used_series:
         reader.covering(name, "actual" if site.series[name].actual else "forecast", timeline)
-    return Case(site, reader.read_all(start - HISTORY, end + site.schedule.horizon + LOOK_AHEAD), timeline)
+    series = reader.read_all(start - HISTORY, end + site.schedule.horizon + LOOK_AHEAD)
+    return Case(site.model_copy(update={"influx": None, "mqtt": MqttSettings()}), series, timeline)
 
 
 def run_cases(

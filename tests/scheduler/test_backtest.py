@@ -1,8 +1,5 @@
 """The closed loop: its physics, its bill, and what it may know."""
 
-import json
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +8,7 @@ import pytest
 from models.spec import DAY, HOUR
 from models.timeline import iso
 from scheduler.backtest import POLICY_NAMES, run_backtest
+from tests.commands import gridhelm
 from tests.random_sites import random_series, random_site
 from tests.sites import MONDAY, battery, grid, load, power, pv, recorded, site_of
 
@@ -129,11 +127,10 @@ assets:
         rows = (f"{iso(MONDAY + 6 * HOUR * step)},{0.1 + 0.3 * (step % 2)}" for step in range(8))
         (tmp_path / "series.csv").write_text("\n".join(["time,price", *rows]))
         (tmp_path / "site.yaml").write_text(self.SITE)
-        command = [sys.executable, "-m", "scheduler.cli.main", "backtest", str(tmp_path / "site.yaml")]
-        return lambda *arguments: subprocess.run([*command, *arguments], capture_output=True, text=True)
+        return lambda *arguments: gridhelm("backtest", tmp_path / "site.yaml", *arguments)
 
     def test_it_compares_all_six_policies(self, backtest):
-        document = json.loads(backtest("--from", "2026-03-02", "--to", "2026-03-03", "--compare", "--json").stdout)
+        document = backtest("--from", "2026-03-02", "--to", "2026-03-03", "--compare", "--json").json
         assert (document["cost"], document["score"]) == pytest.approx((2.4, 1))
         assert document["assets"]["battery"]["planned_kw"] == [-1, 1, -1, 1]
         assert document["comparison"].keys() == set(POLICY_NAMES)
@@ -143,6 +140,6 @@ assets:
 
     def test_a_span_beyond_the_data_is_refused_with_its_cause(self, backtest):
         refused = backtest("--from", "2026-03-02", "--to", "2026-03-09")
-        assert refused.returncode == 2
-        assert "series.price" in refused.stderr
-        assert "2026-03-04" in refused.stderr
+        assert refused.status == 2
+        assert "series.price" in refused.err
+        assert "2026-03-04" in refused.err

@@ -36,8 +36,9 @@ def diesel_loop(**keys):
 
 
 def running_hours(decision):
-    timeline = decision.plan.timeline
-    return ((timeline.starts - MONDAY) / HOUR)[decision.plan.assets["diesel"]["running"] > 0.5].tolist()
+    """When the generator starts and stops, in hours from Monday."""
+    switches = np.diff(decision.plan.assets["diesel"]["running"], prepend=0, append=0)
+    return ((decision.plan.timeline.edges[np.abs(switches) > 0.5] - MONDAY) / HOUR).tolist()
 
 
 def test_a_commitment_is_made_at_the_start_and_when_due_and_held_in_between():
@@ -45,7 +46,7 @@ def test_a_commitment_is_made_at_the_start_and_when_due_and_held_in_between():
     reasons = [loop.cycle(13.5).commitment_reason, loop.cycle(13.75).commitment_reason]
     scheduled = loop.cycle(14, due=True)
     assert [*reasons, scheduled.commitment_reason] == ["start", None, "scheduled"]
-    assert running_hours(scheduled) == [17, 18, 19]
+    assert running_hours(scheduled) == [17, 20]
     assert scheduled.figures["expected_correction_cost"] == pytest.approx(0, abs=1e-6)
 
 
@@ -54,7 +55,7 @@ def test_a_changed_forecast_is_corrected_at_once_and_recommitted_only_where_it_c
     loop.cycle(10)
     loop.series["price"] = recorded(np.full(96, 0.1))
     corrected = loop.cycle(10.25)
-    assert running_hours(corrected) == [17, 18, 19]
+    assert running_hours(corrected) == [17, 20]
     assert corrected.figures["expected_correction_cost"] == pytest.approx(-3 * 70 * 0.2)
     reviewed = loop.cycle(13)
     assert (reviewed.commitment_reason, running_hours(reviewed)) == ("pays", [])
@@ -164,5 +165,5 @@ def test_the_horizon_keeps_its_number_of_steps_through_a_clock_change(start):
     site = site_of({"grid": grid(0.2)}, timezone="Europe/Berlin", schedule=QUARTER_HOURS)
     for now in range(moment(start), moment(start) + DAY, 900):
         timeline = corrective_timeline(site, Snapshot(now, {}, {}))
-        assert (len(timeline), timeline.start) == (31, now)
+        assert (len(timeline), timeline.start) == (37, now)
         assert DAY <= timeline.end - now <= DAY + HOUR
