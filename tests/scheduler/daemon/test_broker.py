@@ -5,8 +5,6 @@ import threading
 import time
 from contextlib import contextmanager
 
-import pytest
-
 from adapters.mqtt import link
 from scheduler.daemon import Daemon
 from tests.scheduler.daemon.live import Bystander, mqtt_section
@@ -30,9 +28,8 @@ def has_problem(daemon, kind):
     return any(problem["kind"] == kind for problem in daemon.status["problems"])
 
 
-@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
-def test_a_broker_that_is_down_at_the_start_and_then_restarted(tmp_path, mosquitto, protocol):
-    site = make_site(mqtt=mqtt_section(mosquitto, protocol=protocol))
+def test_a_broker_that_is_down_at_the_start_and_then_restarted(tmp_path, mosquitto):
+    site = make_site(mqtt=mqtt_section(mosquitto))
     mosquitto.stop()
     with running(site, tmp_path) as daemon, Bystander(mosquitto) as broker:
         wait_for(lambda: has_problem(daemon, "broker"), "the problem")
@@ -110,7 +107,10 @@ def test_a_mapped_device_is_polled_read_and_steered_and_home_assistant_is_told(t
         "telemetry": {"soc": {"topic": "inverter/state", "field": "soc", "full": 1}},
         "poll": [{"topic": "inverter/get", "payload": "{}"}],
     }
-    site = make_site({"battery": {"device": device}, "diesel": None}, mqtt=mqtt_section(mosquitto, home_assistant=True))
+    site = make_site(
+        {"battery": {"device": device}, "diesel": None},
+        mqtt=mqtt_section(mosquitto, home_assistant=True, protocol="3.1.1"),
+    )
     with Bystander(mosquitto) as broker, running(site, tmp_path) as daemon:
         daemon.connect()
         broker.ready().next("inverter/get")
