@@ -62,6 +62,11 @@ class Block:
         else:
             self.hours, self._tie_break, self._dearest = shared.hours, shared._tie_break, shared._dearest
 
+    def release(self) -> None:
+        """Lets go of the Pyomo model once it is compiled. The inputs' functions outlive it, and may hold the block."""
+        del self._pyomo, self._sample, self._declared, self.variables, self.outputs, self.units
+        del self.hours, self._tie_break, self._dearest
+
     def structure(self, of: Callable[[Problem], HashableT]) -> HashableT:
         """A fact that decides which equations there are. The model is reused only while it stays the same."""
         fact = of(self._sample)

@@ -39,6 +39,11 @@ class Network:
         self.blocks[name] = Block(name, component, self._sample, self.declared, self._common)
         return self.blocks[name]
 
+    def release(self) -> None:
+        for block in (self._common, *self.blocks.values()):
+            block.release()
+        del self.model, self.declared, self._sample
+
     def _balance(self, bus: str, vents: bool) -> None:
         """What flows in flows out, but for what is vented or, as a last resort, spilled."""
         block = self.add_block(BUS_PREFIX + bus)

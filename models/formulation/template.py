@@ -76,6 +76,7 @@ class Template:
         }
         self._output_keys = list(declared.outputs)
         self._outputs = Polynomials(chain.from_iterable(declared.outputs.values()), leaves)
+        network.release()
 
     def serves(self, problem: Problem) -> bool:
         return (
@@ -135,7 +136,7 @@ class Templates:
 
 
 def _built(sample: Problem) -> Template:
-    """Building makes very many objects and no garbage, so the collector would only double its time."""
+    """Building makes very many objects that live to its end, so the collector would only double its time."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:

@@ -201,13 +201,19 @@ class Situation:
             limits.append(at_limit if limit_kw else f"'{name}' allows no {direction}")
         return " and ".join(limits)
 
+    @cached_property
+    def _lines_at(self) -> dict[str, list[tuple[str, Line]]]:
+        by_bus: dict[str, list[tuple[str, Line]]] = {}
+        for name, line in self._lines.items():
+            for bus in (line.from_bus, line.to_bus):
+                by_bus.setdefault(bus, []).append((name, line))
+        return by_bus
+
     def _reach(self, bus: str, exporting: bool, step: int) -> tuple[list[str], list[str]]:
         """The buses that lines with room to spare join to `bus`, and the full lines at their edge."""
         reached, full = [bus], []
         for here in reached:
-            for name, line in self._lines.items():
-                if here not in (line.from_bus, line.to_bus):
-                    continue
+            for name, line in self._lines_at.get(here, ()):
                 there, outward = (line.to_bus, 1) if here == line.from_bus else (line.from_bus, -1)
                 if reaches(self.plan.assets[name]["power_kw"][step] * outward * (1 if exporting else -1), line.max_kw):
                     full.append((there, f"'{name}' is at its limit of {kw(line.max_kw)}"))

@@ -1,7 +1,6 @@
 """The `gridhelm` command: its subcommands, and the exit codes."""
 
 import importlib
-import importlib.util
 import os
 import sys
 
@@ -27,8 +26,7 @@ def build_app() -> typer.Typer:
     app.callback()(lambda: None)
     for panel, names in COMMANDS.items():
         for name in names:
-            if importlib.util.find_spec(f"scheduler.cli.{name}"):
-                app.command(name, rich_help_panel=panel)(importlib.import_module(f"scheduler.cli.{name}").command)
+            app.command(name, rich_help_panel=panel)(importlib.import_module(f"scheduler.cli.{name}").command)
     return app
 
 
