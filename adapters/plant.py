@@ -51,9 +51,7 @@ class Plant:
         outcome = certain({name: np.array([value]) for name, value in series.items()})
         problem = Problem(self._site, timeline, outcome, states, rolling=True, physics_only=True)
         ranks = _price_ranks(problem)
-        terms = {
-            name: self._terms(problem, name, setpoints.get(name), ranks.get(name, 0)) for name in self._site.assets
-        }
+        terms = {name: self._terms(problem, name, setpoints.get(name), ranks) for name in self._site.assets}
         problem = replace(problem, terms=terms)
         if any(term.running is not None for term in terms.values()):
             try:
@@ -73,11 +71,12 @@ class Plant:
         )
         return bool(max(unserved_kw, *(bus["spilled_kw"][0] for bus in plan.buses.values())) > _UNSERVED_KW)
 
-    def _terms(self, problem: Problem, name: str, setpoint: Setpoint | None, rank: float) -> Terms:
+    def _terms(self, problem: Problem, name: str, setpoint: Setpoint | None, ranks: Mapping[str, float]) -> Terms:
         asset, power_kw = self._site.assets[name], setpoint.power_kw if setpoint else 0
+        rank, export_rank = ranks.get(name, 0), ranks.get(f"export:{name}", 0)
         match asset:
             case Grid():
-                return Terms(targets=_aim("power_kw", 0, _GRID * (1 + rank), _GRID))
+                return Terms(targets=_aim("power_kw", power_kw, _GRID * (1 + rank), _GRID * (1 + export_rank)))
             case Storage() if self._stores_work:
                 return Terms(targets=_aim("power_kw", power_kw, _STORE, _STORE))
             case Storage():
@@ -143,8 +142,10 @@ def _price_ranks(problem: Problem) -> dict[str, float]:
         price = running_price(problem, unit)
         return np.inf if price is None else float(price[0])
 
+    grids = site.of_type(Grid).items()
     groups: list[dict[str, tuple[bool, float]]] = [
-        {name: (False, float(problem.value(grid.import_price).flat[0])) for name, grid in site.of_type(Grid).items()},
+        {name: (bool(grid.peak_price), float(problem.value(grid.import_price).flat[0])) for name, grid in grids},
+        {f"export:{name}": (False, -float(problem.value(grid.export_price or 0).flat[0])) for name, grid in grids},
         {name: (False, unit_price(unit)) for name, unit in site.of_type(Generator).items()},
         {name: (load.is_critical, shed_price(load)) for name, load in site.of_type(Load).items()},
     ]

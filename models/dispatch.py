@@ -48,12 +48,21 @@ def safe_setpoint(site: Site, name: str, state: AssetState) -> Setpoint:
         power_kw = min(max(state.power_kw, asset.min_kw), asset.max_kw) if running else 0
         return Setpoint(power_kw=power_kw, running=running, source="fallback")
     if isinstance(asset, Renewable):
-        zone = next(zone for zone in meter_zones(site) if name in zone.renewables)
-        band = GridBand(min_kw=-zone.export_limit_kw) if asset.curtailable and isfinite(zone.export_limit_kw) else None
-        return Setpoint(power_kw=_open_cap_kw(site, asset, state.power_kw), band=band, source="fallback")
+        return Setpoint(
+            power_kw=_open_cap_kw(site, asset, state.power_kw), band=open_band(site, name), source="fallback"
+        )
     if isinstance(asset, Load):
         return Setpoint(power_kw=max(state.power_kw, 0), shift_kw=0, shed_kw=0, source="fallback")
     return Setpoint(power_kw=0, running=False, source="fallback")
+
+
+def open_band(site: Site, name: str) -> GridBand | None:
+    """The band that leaves the trim loop only the connection's limits to keep. They beat even an override."""
+    asset = site.assets[name]
+    if isinstance(asset, Renewable) and asset.curtailable:
+        limit_kw = next(zone for zone in meter_zones(site) if name in zone.renewables).export_limit_kw
+        return GridBand(min_kw=0 - limit_kw) if isfinite(limit_kw) else None
+    return GridBand() if isinstance(asset, Storage) else None
 
 
 def _open_cap_kw(site: Site, renewable: Renewable, most_seen_kw: float) -> float:

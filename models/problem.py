@@ -156,4 +156,6 @@ class Problem:
     def most_flow_kw(self) -> float:
         """More than can flow anywhere on the site: the finite bound of whatever has no rating."""
         copies = {name: terms.units[1] for name, terms in self.terms.items() if terms.units}
-        return 1 + 2 * sum(asset.most_flow_kw(self) * copies.get(name, 1) for name, asset in self.site.assets.items())
+        flows_kw = [asset.most_flow_kw(self) * copies.get(name, 1) for name, asset in self.site.assets.items()]
+        shifts = (terms.shift_kw for terms in self.terms.values() if terms.shift_kw is not None)
+        return 1 + 2 * sum([*flows_kw, *(float(np.nan_to_num(held).max(initial=0)) for held in shifts)])

@@ -80,6 +80,17 @@ class Site(Spec):
                 network_of.update(dict.fromkeys(joined, joined))
         return list(dict.fromkeys(network_of.values()))
 
+    @cached_property
+    def line_sides(self) -> dict[str, tuple[frozenset[str], frozenset[str]]]:
+        """For each line that is the only way between them: the buses at its `from` end, and those at its `to` end."""
+        sides = {}
+        for name, line in self.of_type(Line).items():
+            parts = self.networks(frozenset([name]))
+            near, far = (next(buses for buses in parts if bus in buses) for bus in (line.from_bus, line.to_bus))
+            if near != far:
+                sides[name] = near, far
+        return sides
+
     @model_validator(mode="after")
     def _check_buses(self) -> Self:
         for name, asset in self.assets.items():

@@ -5,6 +5,7 @@ from itertools import groupby
 from math import inf, isfinite
 
 from models.assets import Storage
+from models.feeders import feeders
 from models.setpoints import GridBand, Setpoint
 from models.site import Site
 from models.state import Reading
@@ -28,21 +29,23 @@ def trim(
     trimmed: dict[str, float] = {}
     for zone in meter_zones(site, out_of_service):
         if all(readings.get(name, Reading()).power_kw is not None for name in zone.grids):
-            trimmed |= _Trim(zone, setpoints, readings, hours, in_file_order).powers_kw()
+            trimmed |= _Trim(site, zone, setpoints, readings, hours, in_file_order).powers_kw()
     return trimmed
 
 
-def power_range_kw(store: Storage, soc_pct: float, hours: float) -> tuple[float, float]:
+def power_range_kw(store: Storage, soc_pct: float, reading: Reading, hours: float) -> tuple[float, float]:
     """The lowest and the highest power that a store can keep up for `hours`."""
     level_kwh = store.kwh(soc_pct) * float(store.retention(hours))
     room_kw = max(store.kwh(store.soc_max_pct) - level_kwh, 0) / store.charge_efficiency / hours
     stock_kw = max(level_kwh - store.kwh(store.soc_min_pct), 0) * store.discharge_efficiency / hours
-    return -min(store.max_charge_kw, room_kw), min(store.max_discharge_kw, stock_kw)
+    lowest_kw, highest_kw = store.live_range_kw(reading)
+    return max(lowest_kw, -room_kw), min(highest_kw, stock_kw)
 
 
 class _Trim:
     def __init__(
         self,
+        site: Site,
         zone: MeterZone,
         setpoints: Mapping[str, Setpoint],
         readings: Mapping[str, Reading],
@@ -50,6 +53,7 @@ class _Trim:
         in_file_order: bool,
     ) -> None:
         self._zone, self._setpoints, self._readings = zone, setpoints, readings
+        self._feeders = feeders(site, zone, setpoints, readings)
         self._measured_kw = {name: kw for name, reading in readings.items() if (kw := reading.power_kw) is not None}
         self._bands = {
             name: band
@@ -57,7 +61,7 @@ class _Trim:
             if name in setpoints and name in self._measured_kw and (band := setpoints[name].band)
         }
         self._ranges_kw = {
-            name: power_range_kw(store, soc_pct, hours)
+            name: power_range_kw(store, soc_pct, readings[name], hours)
             for name, store in zone.stores.items()
             if name in self._bands and (soc_pct := readings[name].soc_pct) is not None
         }
@@ -73,7 +77,10 @@ class _Trim:
             self._move(turn, meter_kw - wanted_kw, within_band=True)
         for turn in self._turns:
             self._move(turn, self._beyond_limits_kw(self._bands[turn[0]]), within_band=False)
-        return {name: self._runnable_kw(name) for name in self._power_kw} | self._caps_kw()
+        caps_kw = self._caps_kw()
+        ordered_kw = {name: order.power_kw for name in caps_kw if (order := self._setpoints[name]).source == "override"}
+        caps_kw |= {name: min(caps_kw[name], kw) for name, kw in ordered_kw.items()}
+        return {name: self._runnable_kw(name) for name in self._power_kw} | caps_kw
 
     def _turns_by_loss(self) -> list[list[str]]:
         def rank(name: str) -> tuple[float, ...]:
@@ -133,6 +140,12 @@ class _Trim:
 
     def _move(self, stores: list[str], change_kw: float, *, within_band: bool) -> None:
         rooms_kw = {name: self._room_kw(name, change_kw > 0, within_band) for name in stores}
+        for feeder in self._feeders:
+            behind = [name for name in stores if name in feeder.stores]
+            moved_kw = sum(kw - self._measured_kw[name] for name, kw in self._power_kw.items() if name in feeder.stores)
+            free_kw = max(feeder.outward_kw - moved_kw if change_kw > 0 else feeder.inward_kw + moved_kw, 0)
+            if (wanted_kw := sum(rooms_kw[name] for name in behind)) > free_kw:
+                rooms_kw |= {name: rooms_kw[name] * free_kw / wanted_kw for name in behind}
         if total_kw := sum(rooms_kw.values()):
             for name, room_kw in rooms_kw.items():
                 self._power_kw[name] += room_kw * _clip(change_kw / total_kw, -1, 1)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.assets import Load, Storage
-from models.control.band import fitted_bands
+from models.control.band import fitted_bands, keeping_final_level
 from models.control.commitment import (
     circumstances,
     commit,
@@ -17,15 +17,17 @@ from models.control.commitment import (
     held,
     shifting_loads,
     switched_assets,
+    with_room_to_settle,
 )
 from models.control.futures import to_weigh
 from models.control.horizon import commitment_timeline, corrective_timeline
+from models.control.live_limits import with_live_limits
 from models.control.month_ahead import with_month_ahead
 from models.control.orders import in_force, with_orders
 from models.control.peak_level import with_peak_levels
 from models.control.policy import POLICIES
 from models.decision import Commitment, Decision, Memory, Snapshot
-from models.dispatch import NEGLIGIBLE_KW, setpoints_at
+from models.dispatch import NEGLIGIBLE_KW, open_band, setpoints_at
 from models.leftover import simple_leftovers
 from models.plan import Plan
 from models.planning import checked_plan
@@ -130,7 +132,7 @@ class Controller:
         """`searches`: spend seconds on the last tenths of a per cent, instead of taking the rounded commitment."""
         welfare = standing.compromise_welfare if standing else None
         limits = replace(self._limits, nodes=_SEARCH_NODES if searches else 0)
-        return self._solver.solve(prepare(problem, snapshot.outages, self._solver, welfare), limits)
+        return self._solver.solve(with_live_limits(prepare(problem, snapshot.outages, self._solver, welfare)), limits)
 
     def _correct(self, problem: Problem, snapshot: Snapshot, commitment: Commitment) -> tuple[Solution, Plan] | None:
         """None if the commitment cannot be kept."""
@@ -153,7 +155,7 @@ class Controller:
     def _day_ahead_problem(self, snapshot: Snapshot) -> Problem:
         timeline = commitment_timeline(self._site, snapshot)
         central = self._forecaster.central(snapshot.series, timeline, snapshot.now, self._policy.method)
-        return self._problem(snapshot, timeline, central)
+        return with_room_to_settle(self._problem(snapshot, timeline, central), snapshot.overrides)
 
     def _commit(self, snapshot: Snapshot, reason: str, standing: Commitment | None = None) -> _Committed:
         solution = self._solve(self._day_ahead_problem(snapshot), snapshot, standing, searches=reason != "shortfall")
@@ -182,11 +184,11 @@ class Controller:
             variants = solution.first_steps(futures.first_step) if futures.first_step else ()
             outcomes = [plan.assets, *filter(None, variants)]
             for zone in meter_zones(site, out_of_service):
-                bands |= fitted_bands(zone, setpoints, outcomes)
+                for name, band in fitted_bands(zone, setpoints, outcomes).items():
+                    bands[name] = keeping_final_level(band, zone.stores[name], plan.assets[name], plan.timeline)
         setpoints |= {name: setpoints[name].model_copy(update={"band": band}) for name, band in bands.items()}
         for name in in_force(snapshot.overrides, snapshot.now) & setpoints.keys():
-            band = GridBand() if name in bands else None  # an open band leaves only the connection's limits to keep
-            setpoints[name] = setpoints[name].model_copy(update={"source": "override", "band": band})
+            setpoints[name] = setpoints[name].model_copy(update={"source": "override", "band": open_band(site, name)})
         if not self._explains:
             return setpoints
         return explain(site, plan, snapshot.assets, setpoints, overrides=snapshot.overrides)

@@ -45,7 +45,8 @@ class Load(BusAsset):
         return float(abs(problem.value(self.shed_price or 0)).max()) + (self.shift.price if self.shift else 0)
 
     def most_flow_kw(self, problem: "Problem") -> float:
-        return 2 * float(abs(problem.value(self.demand)).max())
+        issued = evaluate(self.demand, problem.scenarios.issued, problem.timeline)
+        return 2 * float(max(abs(problem.value(self.demand)).max(), issued.max()))
 
     def shift_limit_kw(self, forecast: Mapping[str, Floats], timeline: Timeline) -> Floats:
         share = self.shift.max_pct / 100 if self.shift else 0

@@ -5,8 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from models.arrays import Floats
+from models.assets import Storage
 from models.plan import Columns
 from models.setpoints import GridBand, Setpoint
+from models.spec import HOUR
+from models.timeline import Timeline, next_midnight
 from models.zones import MeterZone
 
 _RESOLUTION = 1e-4
@@ -45,6 +48,26 @@ def fitted_bands(
         keys["peak_kw"] = None if implied.peak_kw is None else max(implied.peak_kw, float(import_kw.max()))
         bands[name] = GridBand(**{key: None if kw is None else round(kw, 6) + 0.0 for key, kw in keys.items()})
     return bands
+
+
+def keeping_final_level(band: GridBand, store: Storage, planned: Columns, timeline: Timeline) -> GridBand:
+    """Late in the day, a store gives no more than it can still put back for `soc_final_pct`."""
+    if store.soc_final_pct is None:
+        return band
+    hours, planned_kw = float(timeline.hours[0]), float(planned["power_kw"][0])
+    hours_left = (next_midnight(timeline.start, timeline.zone) - timeline.ends[0]) / HOUR
+    needed_kwh = store.kwh(store.soc_final_pct) / store.retention(hours_left)
+    needed_kwh -= hours_left * store.max_charge_kw * store.charge_efficiency
+    spare_kw = max(float(store.kwh(planned["soc_pct"][0]) - needed_kwh), 0) / hours
+    drawn_kw = spare_kw + max(planned_kw, 0) / store.discharge_efficiency + min(planned_kw, 0) * store.charge_efficiency
+    most_kw = drawn_kw * store.discharge_efficiency if drawn_kw > 0 else drawn_kw / store.charge_efficiency
+    if needed_kwh <= store.kwh(store.soc_min_pct) or most_kw >= store.max_discharge_kw:
+        return band
+    if band.highest_power_kw is not None and band.peak_kw is None:
+        most_kw = min(most_kw, band.highest_power_kw)
+    # The peak's guard would go to the ratings, so the band itself takes that over.
+    max_kw = band.peak_kw if band.max_kw is None else band.max_kw
+    return band.model_copy(update={"highest_power_kw": round(most_kw, 6), "max_kw": max_kw, "peak_kw": None})
 
 
 def _side(

@@ -20,6 +20,9 @@ from models.site import Site
 from models.spec import HOUR
 from models.state import Override
 from models.timeline import Timeline, next_midnight
+from models.values import SeriesRef
+
+SETTLING_SPAN = 3 * HOUR
 
 
 def circumstances(site: Site, snapshot: Snapshot) -> str:
@@ -40,6 +43,20 @@ def switched_assets(site: Site) -> list[str]:
 
 def shifting_loads(site: Site) -> dict[str, Load]:
     return {name: load for name, load in site.of_type(Load).items() if load.shift}
+
+
+def with_room_to_settle(problem: Problem, overrides: tuple[Override, ...]) -> Problem:
+    """A load with no forecast of its own may find less to shift than was planned. Its day's last hours are left
+    unplanned, so that the corrective stage can make that up in them."""
+    site, timeline = problem.site, problem.timeline
+    midnights = np.array([next_midnight(start, site.zone) for start in timeline.starts.tolist()])
+    is_late = timeline.ends > midnights - SETTLING_SPAN
+    is_late &= ~(is_late[0] & (timeline.days == 0))
+    for name, load in shifting_loads(site).items():
+        if isinstance(load.demand, SeriesRef) and not site.series[load.demand.series].forecast:
+            is_free = ~is_late | np.isfinite(ordered(overrides, name, "shift_kw", timeline))
+            problem = problem.with_terms(name, shift_kw=np.where(is_free, np.nan, 0))
+    return problem
 
 
 def commit(site: Site, plan: Plan, snapshot: Snapshot) -> Commitment:

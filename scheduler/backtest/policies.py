@@ -11,6 +11,7 @@ from models.setpoints import GridBand, Setpoint
 from models.site import Site
 from models.state import AssetState
 from models.timeline import local_date, local_moment
+from models.zones import meter_zones
 from scheduler.backtest.record import Record
 from scheduler.controller import Controller
 
@@ -56,7 +57,10 @@ class Controlled:
         decision = self._controller.decide(snapshot, self._memory)
         self._memory, self._last_cycle = decision.memory, now
         self.commitments += decision.day_ahead is not None
-        return decision.setpoints
+        # Whatever splits the power between a zone's connections is taken to follow the published plan.
+        shared = (name for zone in meter_zones(self._site) if len(zone.grids) > 1 for name in zone.grids)
+        split = {name: Setpoint(power_kw=decision.plan.assets[name]["power_kw"][0]) for name in shared}
+        return {**decision.setpoints, **split}
 
     def _safe_modes(self, states: Mapping[str, AssetState]) -> dict[str, Setpoint]:
         names = (*self._site.of_type(Storage), *self._site.of_type(Generator))

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from models.assets import Asset, Generator, Job, Load, Storage
-from models.dispatch import safe_setpoint, setpoints_at
+from models.assets import Asset, Generator, Job, Load
+from models.dispatch import open_band, safe_setpoint, setpoints_at
 from models.reasons import Code, explain
-from models.setpoints import GridBand, Setpoint
+from models.setpoints import Setpoint
 from models.site import Site
 from models.state import AssetState, Override
 from models.wording import kw
 from scheduler.daemon.leases import Lease
 from scheduler.daemon.ratings import devices
-from scheduler.daemon.safety import made_safe, stopped
+from scheduler.daemon.safety import made_safe, stopped, within_live_limits
 from scheduler.daemon.saved import Course
 from scheduler.daemon.telemetry import Telemetry
 from scheduler.daemon.trimming import TrimLoop
@@ -84,6 +84,8 @@ class Steering:
         trimmed_kw = self._trim.powers_kw(intended, conditions.states, conditions.leases, conditions.now)
         self.intended, final = intended, {}
         for name, setpoint in intended.items():
+            if isinstance(store := self._devices[name], Storage):  # or the meters would be blamed for its own limit
+                setpoint = within_live_limits(store, setpoint, conditions.states[name])
             if abs((power_kw := trimmed_kw.get(name, setpoint.power_kw)) - setpoint.power_kw) > 1e-3:
                 explanation = f"{setpoint.explanation} Trimmed to the meters' readings."
                 setpoint = setpoint.model_copy(update={"power_kw": power_kw, "explanation": explanation})
@@ -174,8 +176,7 @@ class Steering:
         return planned.model_copy(
             update={
                 "power_kw": power_kw,
-                # An open band leaves the trim loop only the connection's limits to keep.
-                "band": GridBand() if isinstance(asset, Storage) else None,
+                "band": open_band(self._site, order.asset),
                 "source": "override",
                 "reason": Code.OVERRIDE.value,
                 "explanation": f"On an operator's order {'off' if order.running is False else action} "

@@ -2,10 +2,11 @@
 
 import pytest
 
+from models.dispatch import open_band
 from models.setpoints import GridBand, Setpoint
 from models.state import Reading
 from models.trim import trim
-from tests.sites import battery, diesel, grid, pv, site_of
+from tests.sites import battery, diesel, grid, load, pv, site_of
 
 SITE = site_of({"grid": grid(0.2, max_import_kw=100, export_price=0.1, max_export_kw=30), "battery": battery()})
 
@@ -40,6 +41,22 @@ def test_a_new_peak_is_worth_more_than_the_bands_reach():
 def test_a_store_gives_only_what_it_can_keep_up():
     assert trimmed(0, 40, soc_pct=2, max_kw=0) == 8
     assert trimmed(0, -25, soc_pct=99, min_kw=0) == -4
+
+
+@pytest.mark.parametrize(
+    ("meter_kw", "limits", "expected_kw"),
+    [
+        (-25, {"max_charge_kw": 10}, -10),
+        (-25, {"max_charge_kw": 0}, 0),
+        (-25, {"max_discharge_kw": 0}, -25),
+        (140, {"max_discharge_kw": 15}, 15),
+        (140, {"max_discharge_kw": 80}, 50),
+    ],
+)
+def test_a_store_keeps_the_limits_that_it_reports(meter_kw, limits, expected_kw):
+    setpoints = {"battery": Setpoint(power_kw=0, band=GridBand(min_kw=0, max_kw=0))}
+    readings = {"grid": Reading(power_kw=meter_kw), "battery": Reading(power_kw=0, soc_pct=50, **limits)}
+    assert trim(SITE, setpoints, readings, 0.25) == {"battery": expected_kw}
 
 
 def test_the_loop_comes_to_rest():
@@ -93,3 +110,22 @@ def test_on_an_island_the_store_relieves_the_generator():
     }
     readings = {"diesel": Reading(power_kw=85), "battery": Reading(power_kw=0, soc_pct=50)}
     assert trim(site, setpoints, readings, 0.25) == {"battery": 25}
+
+
+@pytest.mark.parametrize("line", [{}, {"line": Reading(power_kw=4)}])
+def test_a_store_stays_within_the_line_to_its_meter(line):
+    wire = {"type": "line", "from": "main", "to": "far", "efficiency": 1, "max_kw": 10}
+    assets = {"grid": grid(0.2), "line": wire, "shed": load(4, bus="far"), "battery": battery(bus="far")}
+    site = site_of(assets, buses={"main": "electricity", "far": "electricity"})
+    setpoints = {"battery": Setpoint(power_kw=0, band=GridBand(min_kw=0, max_kw=0)), "shed": Setpoint(power_kw=4)}
+    for meter_kw, expected_kw in ((45, 14), (-45, -6)):
+        readings = {"grid": Reading(power_kw=meter_kw), "battery": Reading(power_kw=0, soc_pct=50), **line}
+        assert trim(site, setpoints, readings, 0.25) == {"battery": expected_kw}
+
+
+@pytest.mark.parametrize(("meter_kw", "cap_kw"), [(-50, 20), (30, 60)])
+def test_the_export_limit_beats_an_overridden_cap_but_never_raises_it(meter_kw, cap_kw):
+    site = site_of({"grid": grid(0.2, export_price=0.1, max_export_kw=10), "pv": pv(90)})
+    setpoints = {"pv": Setpoint(power_kw=60, band=open_band(site, "pv"), source="override")}
+    readings = {"grid": Reading(power_kw=meter_kw), "pv": Reading(power_kw=60, available_kw=90)}
+    assert trim(site, setpoints, readings, 0.25) == {"pv": cap_kw}

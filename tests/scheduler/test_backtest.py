@@ -13,16 +13,16 @@ from tests.random_sites import random_series, random_site
 from tests.sites import MONDAY, battery, grid, load, power, pv, recorded, site_of
 
 SHORT = {"step": "1h", "horizon": "6h"}
+SOURCE = {"file": "unread.csv", "column": "any"}
 
 
 def home(**sections):
     store = battery(capacity_kwh=10, max_charge_kw=5, max_discharge_kw=5, charge_efficiency=0.9)
     assets = {"grid": grid(export_price=0.02, peak_price=0.5), "load": load(), "pv": pv(), "battery": store}
-    source = {"file": "unread.csv", "column": "any"}
     series = {
-        "price": {"unit": "EUR/kWh", "forecast": source, "published": "13:00"},
-        "demand": {"unit": "kW", "actual": source},
-        "sun": {"unit": "kW", "actual": source, "forecast": source},
+        "price": {"unit": "EUR/kWh", "forecast": SOURCE, "published": "13:00"},
+        "demand": {"unit": "kW", "actual": SOURCE},
+        "sun": {"unit": "kW", "actual": SOURCE, "forecast": SOURCE},
     }
     return site_of(assets, series, **sections)
 
@@ -104,6 +104,42 @@ def test_any_site_keeps_its_machines_limits_under_wrong_forecasts(seed):
     }
     plan = run_backtest(site, series, start, start + 9 * HOUR)  # a broken rating or budget would raise
     assert not {violation.rule for violation in plan.violations} & {"min_up_h", "min_down_h", "soc_max_pct"}
+
+
+def test_a_shifted_load_that_is_only_measured_ends_each_day_even():
+    series = {"price": {"unit": "EUR/kWh", "forecast": SOURCE}, "demand": {"unit": "kW", "actual": SOURCE}}
+    site = site_of({"grid": grid(), "load": load(shift={"max_pct": 20})}, series, schedule=SHORT)
+    demand = recorded(actual=np.random.default_rng(2).normal(100, 15, 24 * 10), start=MONDAY - 7 * DAY)
+    data = {"price": recorded(np.tile(np.linspace(0.5, 0.1, 24), 6)), "demand": demand}
+    plan = run_backtest(site, data, MONDAY, MONDAY + 3 * DAY)
+    shift_kw = plan.assets["load"]["shift_kw"].reshape(3, 24)
+    assert shift_kw.min() < -15
+    assert shift_kw.sum(axis=1) == pytest.approx([0, 0, 0], abs=1e-3)
+
+
+def test_a_late_spike_does_not_cost_the_final_level():
+    assets = {
+        "grid": grid(0.2, peak_price=10),
+        "load": load(),
+        "battery": battery(soc_initial_pct=90, soc_final_pct=50),
+    }
+    site, start = site_of(assets, ["demand"], schedule=SHORT, measured=["demand"]), MONDAY + 21 * HOUR
+    plan = run_backtest(site, {"demand": recorded([40] * 60, [40, 40, 140], start=start)}, start, MONDAY + DAY)
+    assert (power(plan, "battery", "soc_pct")[-1], plan.violations) == (50, ())
+
+
+def test_several_connections_share_as_planned():
+    grids = {"cheap": grid(0.1, peak_price=20, export_price=0.01), "dear": grid(0.15, export_price=0.05)}
+    site = site_of({**grids, "load": load()}, ["demand"], schedule=SHORT)
+    plan = run_backtest(site, {"demand": recorded([50, 60, -30])}, MONDAY, MONDAY + 3 * HOUR)
+    assert (power(plan, "cheap"), power(plan, "dear")) == ([0, 0, 0], [50, 60, -30])
+
+
+def test_a_shift_is_served_when_the_demand_is_far_below_its_forecast():
+    site = site_of({"grid": grid(), "load": load(shift={"max_pct": 20})}, ["price", "demand"], measured=["demand"])
+    start = MONDAY + 22 * HOUR
+    series = {"price": recorded([0.5, 0.1], start=start), "demand": recorded([100, 100], [100, 1], start=start)}
+    assert power(run_backtest(site, series, start, MONDAY + DAY), "load") == [80, 21]
 
 
 class TestTheCommand:
