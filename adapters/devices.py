@@ -17,6 +17,8 @@ _READING_KEYS = {
     "running": "running",
     "available": "available",
     "available_power": "available_kw",
+    "max_charge_power": "max_charge_kw",
+    "max_discharge_power": "max_discharge_kw",
 }
 _NOT_KNOWN = {"", "none", "null", "nan", "unknown", "unavailable"}
 _USUAL_WORDS = {

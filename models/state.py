@@ -19,6 +19,8 @@ class Reading(Record):
     available_kw: float | None = None
     shift_kw: float | None = None
     shed_kw: float | None = None
+    max_charge_kw: float | None = None
+    max_discharge_kw: float | None = None
 
 
 class JobRequest(Record):
@@ -37,6 +39,9 @@ class AssetState(Record):
     available: bool = True
     power_kw: float = 0
     soc_pct: float = 0
+    max_charge_kw: float | None = None
+    max_discharge_kw: float | None = None
+    """What a store's own management allows at present. None: its ratings."""
     running: bool = False
     switched_at: float | None = None
     """When `running` last changed. None: long ago."""

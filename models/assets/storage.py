@@ -10,6 +10,7 @@ from models.assets.base import BusAsset
 from models.errors import SpecError
 from models.formulation.weights import Penalty
 from models.spec import DAY, Efficiency, NonNegative, Percent, Positive
+from models.state import AssetState, Reading
 from models.timeline import wall_clock
 
 if TYPE_CHECKING:
@@ -52,6 +53,12 @@ class Storage(BusAsset):
             if (getattr(self, low) or 0) > getattr(self, high):
                 raise SpecError((low,), f"{low} must not exceed {high}, which is {getattr(self, high):g}")
         return self
+
+    def live_range_kw(self, reported: Reading | AssetState) -> tuple[float, float]:
+        """The lowest and the highest power that both its ratings and its own management allow."""
+        charge_kw = np.inf if reported.max_charge_kw is None else reported.max_charge_kw
+        discharge_kw = np.inf if reported.max_discharge_kw is None else reported.max_discharge_kw
+        return 0.0 - min(self.max_charge_kw, charge_kw), min(self.max_discharge_kw, discharge_kw)
 
     def kwh(self, soc_pct: float) -> float:
         return self.capacity_kwh * soc_pct / 100

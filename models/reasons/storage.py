@@ -131,6 +131,11 @@ def _target(now: Situation, name: str, store: Storage) -> str:
 
 def _limit(now: Situation, name: str, store: Storage, power_kw: float) -> str:
     soc_after_pct = now.planned(name, "soc_pct")
+    lowest_kw, highest_kw = store.live_range_kw(now.state(name))
+    if lowest_kw > -store.max_charge_kw and abs(power_kw - lowest_kw) <= NOISE_KW:
+        return f"It reports that it can take only {kw(abs(lowest_kw))}."
+    if highest_kw < store.max_discharge_kw and abs(power_kw - highest_kw) <= NOISE_KW:
+        return f"It reports that it can give only {kw(highest_kw)}."
     if power_kw < -NOISE_KW:
         if reaches(-power_kw, store.max_charge_kw):
             return "The limit is max_charge_kw."

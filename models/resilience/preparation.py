@@ -54,12 +54,11 @@ def with_requirements(problem: Problem, solver: Solver) -> Problem:
 
 
 def endurance_figures(problem: Problem, solver: Solver) -> dict[str, float]:
-    """`endurance_h`, for a site that prepares for outages or has lost its grid. Others are spared the solve."""
+    """`endurance_h`, for a site that prepares for outages or is an island. Others are spared the solve."""
     site = problem.site
-    has_lost_grid = any(not problem.states[name].available for name in electric(site, Grid))
-    is_wanted = (
-        site.resilience.model_fields_set or risks(site) or has_lost_grid or "outage_probability" in problem.extra
-    )
+    grids = electric(site, Grid)
+    lacks_grid = not grids or any(not problem.states[name].available for name in grids)
+    is_wanted = site.resilience.model_fields_set or risks(site) or lacks_grid or "outage_probability" in problem.extra
     return {"endurance_h": endurance_h(problem, solver)} if is_wanted else {}
 
 

@@ -20,6 +20,8 @@ _ONLY_FOR = {
     ("setpoint", "shift"): {"load"},
     ("setpoint", "shed"): {"load"},
     ("telemetry", "soc"): {"storage"},
+    ("telemetry", "max_charge_power"): {"storage"},
+    ("telemetry", "max_discharge_power"): {"storage"},
     ("telemetry", "running"): _SWITCHED,
     ("telemetry", "available_power"): {"renewable"},
 }
@@ -118,6 +120,10 @@ class TelemetryMapping(_Channels):
     available: SwitchChannel | None = None
     available_power: PowerChannel | None = None
     """What a curtailed renewable could give."""
+    max_charge_power: PowerChannel | None = None
+    """What a store's own management lets it take at present."""
+    max_discharge_power: PowerChannel | None = None
+    """What it lets it give."""
 
 
 class Poll(Spec):

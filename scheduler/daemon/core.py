@@ -12,6 +12,7 @@ from models.setpoints import Setpoint
 from models.site import Site
 from models.spec import MINUTE, format_duration
 from scheduler.daemon.agenda import Agenda
+from scheduler.daemon.derating import Derating
 from scheduler.daemon.desk import Desk
 from scheduler.daemon.leases import SAVE_S, Lease, Leases
 from scheduler.daemon.planner import Outcome, Request
@@ -61,6 +62,7 @@ class Core:
         self._unsaved_course: Course | None = None
         self._saved_at, self._saved_essentials = -math.inf, object()
         self._circumstances: object = None
+        self._derating = Derating(site)
         self.setpoints: dict[str, Setpoint] = {}
         self.decision: Decision | None = None
         if saved.at > now:
@@ -126,6 +128,7 @@ class Core:
         pins = [pin for name, pin in self._watch.supervisor.pins(now).items() if name not in conditions.overrides]
         is_due = now >= self._day_ahead_at
         states = on_the_step(self._site, conditions.states)
+        self._derating.note_cycle(states, now)
         snapshot = Snapshot(int(now), {}, states, (*orders.overrides, *pins), orders.outages, is_due)
         memory = course.memory if course and course.plan.timeline.start <= now else Memory()
         return Request(reason, snapshot, memory, self._watch.metering.samples())
@@ -189,6 +192,8 @@ class Core:
         before, self._circumstances = self._circumstances, self._circumstances_of(conditions)
         if self._circumstances != before:
             self.agenda.request("plant", outdates=True)
+        elif self._derating.calls_for_plan(conditions.states, self.now):
+            self.agenda.request("plant")
         return conditions
 
     def _observe(self) -> None:

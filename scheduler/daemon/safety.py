@@ -24,10 +24,22 @@ def made_safe(site: Site, name: str, wanted: Setpoint, state: AssetState, now: f
             return wanted
         return stopped(site, name, Code.UNAVAILABLE, "Out of service, so it is told to do nothing.")
     if isinstance(asset, Storage):
-        return _within_band(asset, wanted, state.soc_pct, site.mqtt.valid_for / HOUR)
+        return _within_band(asset, within_live_limits(asset, wanted, state), state.soc_pct, site.mqtt.valid_for / HOUR)
     if isinstance(asset, Generator):
         return _within_budget(site, asset, _keeping_times(site, asset, wanted, state, now), state, now)
     return wanted
+
+
+def within_live_limits(store: Storage, wanted: Setpoint, state: AssetState) -> Setpoint:
+    lowest_kw, highest_kw = store.live_range_kw(state)
+    is_charging = wanted.power_kw < 0
+    reported_kw = state.max_charge_kw if is_charging else state.max_discharge_kw
+    if reported_kw is None or abs(wanted.power_kw) <= reported_kw + _ROUNDING_KW:
+        return wanted
+    power_kw, least_kw = (lowest_kw, store.min_charge_kw) if is_charging else (highest_kw, store.min_discharge_kw)
+    explanation = f"{wanted.explanation} Held back by the limit that it reports."
+    power_kw = power_kw if abs(power_kw) >= least_kw else 0.0
+    return wanted.model_copy(update={"power_kw": power_kw, "explanation": explanation})
 
 
 def stopped(site: Site, name: str, code: Code, explanation: str) -> Setpoint:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from models.assets import Asset, Generator, Job, Load
+from models.assets import Asset, Generator, Job, Load, Storage
 from models.dispatch import open_band, safe_setpoint, setpoints_at
 from models.reasons import Code, explain
 from models.setpoints import Setpoint

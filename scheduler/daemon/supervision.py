@@ -179,7 +179,9 @@ def _complaint(asset: Asset, state: AssetState, told: Setpoint, reading: Reading
         is_full = state.soc_pct >= min(_TAPERS_ABOVE_PCT, asset.soc_max_pct - _TAPERS_NEAR_PCT)
         is_empty = state.soc_pct <= asset.soc_min_pct + _TAPERS_NEAR_PCT
         tapers = (is_full and told.power_kw <= power_kw <= 0) or (is_empty and 0 <= power_kw <= told.power_kw)
-        is_astray = abs(excess_kw) > slack_kw and not tapers
+        lowest_kw, highest_kw = asset.live_range_kw(state)
+        keeps_limit = abs(power_kw - min(max(told.power_kw, lowest_kw), highest_kw)) <= slack_kw
+        is_astray = abs(excess_kw) > slack_kw and not (tapers or keeps_limit)
     else:
         is_astray = isinstance(asset, Generator | Job) and abs(excess_kw) > slack_kw
     hint = ", as if its sign were reversed" if abs(power_kw + told.power_kw) <= slack_kw else ""

@@ -16,6 +16,8 @@ CLOCK_TOLERANCE_S = MINUTE
 SOC_TOLERANCE_PCT = 5
 CONFIRMATIONS, CONFIRMATION_S = 3, MINUTE
 """A state of charge that jumped is believed once it has stayed for so many readings and so long."""
+LIVE_LIMITS = ("max_charge_kw", "max_discharge_kw")
+_LIMIT_MARGIN = 20  # cells may allow many times what their inverter does; a wrong unit is a factor of 1000
 _SHORTEST_DOUBT_S = 10  # so that a fault in every other message is one problem, not a stream of them
 
 
@@ -132,7 +134,10 @@ class Telemetry:
 
     def _fault(self, name: str, key: str, measured: Measured) -> str | None:
         value = measured.value
-        if key.endswith("_kw") and abs(value) > self._plausible_kw[name]:
+        if key in LIVE_LIMITS and value < 0:
+            return f"{key} is {kw(value)}, but a limit is never negative"
+        margin = _LIMIT_MARGIN if key in LIVE_LIMITS else 1
+        if key.endswith("_kw") and abs(value) > margin * self._plausible_kw[name]:
             return f"{key} is {kw(value)}, far beyond the ratings. Is it in W?"
         if key != "soc_pct":
             return None

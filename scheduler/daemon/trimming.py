@@ -17,7 +17,7 @@ from models.state import AssetState, Reading
 from models.trim import trim
 from scheduler.daemon.leases import Lease
 from scheduler.daemon.ratings import rating_kw
-from scheduler.daemon.telemetry import Telemetry
+from scheduler.daemon.telemetry import LIVE_LIMITS, Telemetry
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +56,7 @@ class TrimLoop:
         readings = {}
         for name, state in states.items():
             present = {"available": state.available, "soc_pct": state.soc_pct if self._is_store(name) else None}
+            present |= {key: getattr(state, key) for key in LIVE_LIMITS}
             readings[name] = self._readings.get(name, Reading()).model_copy(update=present)
         try:
             powers_kw = trim(site, setpoints, readings, site.mqtt.valid_for / HOUR)

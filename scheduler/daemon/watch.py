@@ -15,7 +15,7 @@ from scheduler.daemon.metering import Metering
 from scheduler.daemon.problems import Problem
 from scheduler.daemon.saved import Saved
 from scheduler.daemon.supervision import Supervisor
-from scheduler.daemon.telemetry import Telemetry, shifted
+from scheduler.daemon.telemetry import LIVE_LIMITS, Telemetry, shifted
 
 LISTEN_S = 5
 LISTEN_FOR_KNOWN_S = 30
@@ -103,6 +103,8 @@ class Watch:
             asset, lease = self._site.assets[name], leases.get(name)
             is_out = self._says_it_is_out(name) or self.supervisor.is_out(name) or name in unmeasured
             changes: dict[str, object] = {"available": False} if is_out else {}
+            if isinstance(asset, Storage) and (reading := self.telemetry.reading(name, now)):
+                changes |= {key: limit_kw for key in LIVE_LIMITS if (limit_kw := getattr(reading, key)) is not None}
             if lease and isinstance(asset, Generator) and asset.is_switched and name not in self.supervisor.faults:
                 told = lease.setpoint
                 if bool(told.running) != state.running and (state.switched_at or 0) <= lease.switched_at:

@@ -134,6 +134,15 @@ def test_usual_words_need_no_keys(payload, available):
 POWER = {"topic": "t", "unit": "W"}
 
 
+def test_a_stores_live_limits_are_mapped():
+    limits = {
+        "max_charge_power": POWER | {"field": "in", "invert": True},
+        "max_discharge_power": POWER | {"field": "out"},
+    }
+    heard = devices.incoming(battery_with(telemetry=limits), "t", b'{"in": -1500, "out": 0}')
+    assert heard == [("battery", Reading(max_charge_kw=1.5, max_discharge_kw=0))]
+
+
 @pytest.mark.parametrize(
     ("device", "words"),
     [

@@ -53,6 +53,12 @@ def test_only_a_site_that_cares_or_is_an_island_pays_for_the_figure():
     assert endurance_figures(case.problem(grid={"available": False}), case.solver) == {"endurance_h": 4.5}
 
 
+def test_a_site_with_no_electric_grid_always_has_the_figure():
+    gas = GRID | {"bus": "gas"}
+    case = Case({"gas": gas, "load": CRITICAL, "battery": HALF_FULL}, buses={"gas": "gas"}, price=[0.1] * 4)
+    assert endurance_figures(case.problem(), case.solver) == {"endurance_h": 4.5}
+
+
 def test_autonomy_keeps_what_the_next_hours_need():
     assets = {"grid": TRADER, "load": CRITICAL | {"demand": "demand"}, "ordinary": ORDINARY}
     assets["battery"] = HALF_FULL | {"soc_initial_pct": 100, "max_charge_kw": 0}
