@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any, Protocol, TypeVar
 
-from models.errors import InputError, PlanningError
+from gridhelm.models.core.errors import InputError, PlanningError
 
 TaskT = TypeVar("TaskT")
 ResultT = TypeVar("ResultT")

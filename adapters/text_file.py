@@ -6,7 +6,7 @@ import stat
 import unicodedata
 from pathlib import Path
 
-from models.errors import InputError, suggest
+from gridhelm.models.core.errors import InputError, suggest
 
 MEGABYTE = 1_000_000
 

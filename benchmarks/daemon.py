@@ -14,11 +14,11 @@ from zoneinfo import ZoneInfo
 
 import psutil
 
-from adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, synthetic_series, write_series_csv
-from adapters.mqtt import Topics, session
-from adapters.site_file import load_site
-from models.assets import Storage
-from models.timeline import Timeline
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, synthetic_series, write_series_csv
+from gridhelm.adapters.mqtt import Topics, session
+from gridhelm.models.assets import Storage
+from gridhelm.models.core.timeline import Timeline
 from tests.scheduler.daemon.live import Process
 from tests.servers import InfluxDB, Mosquitto
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.site_file import load_site
-from adapters.sources import SeriesReader
-from models.site import Site
-from models.spec import DAY, HOUR
-from models.timeline import Timeline, step_start
-from models.uncertainty import Forecaster, assess
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.sources.reader import SeriesReader
+from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.timeline import Timeline, step_start
+from gridhelm.models.forecasting import Forecaster, assess
+from gridhelm.models.site import Site
 
 SCENARIOS = 5
 CYCLES = 200

@@ -4,10 +4,10 @@ import tempfile
 import time
 import tracemalloc
 
-from adapters.influx import Influx
-from models.settings.influx import InfluxSettings, InfluxSource
-from models.spec import DAY, MINUTE
-from models.units import parse_unit
+from gridhelm.adapters.influx import Influx
+from gridhelm.models.core.spec import DAY, MINUTE
+from gridhelm.models.core.units import parse_unit
+from gridhelm.models.settings.influx import InfluxSettings, InfluxSource
 from tests.servers import InfluxDB
 
 DAYS = 30

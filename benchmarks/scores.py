@@ -10,8 +10,8 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from scheduler.backtest import POLICY_NAMES
-from scheduler.backtest.batch import read_case, run_cases
+from gridhelm.scheduler.backtest import POLICY_NAMES
+from gridhelm.scheduler.backtest.batch import read_case, run_cases
 
 
 def line(label, results):

@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from adapters.tables import SeriesFiles
-from adapters.tables.sheets import MOST_ROWS
-from models.settings.file_source import FileSource
-from models.units import parse_unit
+from gridhelm.adapters.tables import SeriesFiles
+from gridhelm.adapters.tables.sheets import MOST_ROWS
+from gridhelm.models.core.units import parse_unit
+from gridhelm.models.settings.file_source import FileSource
 
 
 def measure(title: str, rows: int, columns: int, step_s: int, marks: str = ",.") -> None:

@@ -23,7 +23,16 @@ def children_cpu_s() -> float:
 
 def measure(scenarios: int, method: str) -> dict[str, float]:
     """The whole command with its workers. Memory is the highest sampled sum of their resident sets."""
-    command = ["-m", "scheduler.cli.main", "size", str(STUDY), "--scenarios", str(scenarios), "--method", method]
+    command = [
+        "-m",
+        "gridhelm.scheduler.cli.main",
+        "size",
+        str(STUDY),
+        "--scenarios",
+        str(scenarios),
+        "--method",
+        method,
+    ]
     started, cpu_before, peak_bytes = time.monotonic(), children_cpu_s(), 0
     process = subprocess.Popen([sys.executable, *command, "--json"], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     parent = psutil.Process(process.pid)

@@ -19,8 +19,8 @@ from pathlib import Path
 
 import psutil
 
-from adapters.mqtt import session
-from scheduler.daemon import Daemon, SimulatedClock
+from gridhelm.adapters.mqtt import session
+from gridhelm.scheduler.daemon import Daemon, SimulatedClock
 from tests.scheduler.daemon.reference import ROOT, Devices, at, make_site
 from tests.servers import InfluxDB, Mosquitto, wait_for
 

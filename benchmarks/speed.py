@@ -24,17 +24,17 @@ import highspy
 import numpy as np
 
 from benchmarks.speed_sites import BATTERY, EXPORT_PRICE, microgrids, one_battery
-from models.formulation.template import Template
-from models.planning import plan_day_ahead
-from models.solving.highs import Limits
-from models.solving.search import load
-from models.solving.solver import Solver
-from models.solving.stacking import stack
-from models.spec import DAY, HOUR
-from models.timeline import Timeline, iso
-from scheduler.backtest import run_backtest
-from scheduler.backtest.record import Record
-from scheduler.controller import Controller
+from gridhelm.models.control.planning import plan_day_ahead
+from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.timeline import Timeline, iso
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.search import load
+from gridhelm.models.optimisation.solver import Solver
+from gridhelm.models.optimisation.stacking import stack
+from gridhelm.models.optimisation.template import Template
+from gridhelm.scheduler.backtest import run_backtest
+from gridhelm.scheduler.backtest.record import RecordedSeries
+from gridhelm.scheduler.planning.controller import Controller
 
 ROOT = Path(__file__).parents[1]
 PEERS = {"emhass": "emhass==0.18.7", "pypsa": "pypsa==1.4.0"}
@@ -176,7 +176,9 @@ def networked():
     for day in range(3):
         timeline = Timeline.regular(start + day * DAY, start + (day + 1) * DAY, HOUR, site.zone)
         began = time.perf_counter()
-        plan = plan_day_ahead(site, timeline, Record(site, series, timeline).forecasts(), Limits(gap=0.01, time_s=60))
+        plan = plan_day_ahead(
+            site, timeline, RecordedSeries(site, series, timeline).forecasts(), Limits(gap=0.01, time_s=60)
+        )
         seconds, starts = time.perf_counter() - began, plan.bill["starts"]
         print(f"  Day-ahead, 30 microgrids: {plan.figures['gap']:.3%} from its bound in {seconds:.1f} s", end=" ")
         print(f"({starts:.0f} EUR of starts; target: 1 % in 60 s)", flush=True)
@@ -187,7 +189,7 @@ def daemon():
         seconds = []
         for _ in range(5):
             began = time.perf_counter()
-            started = [sys.executable, "-X", "importtime", "-m", "scheduler.cli.main", *command]
+            started = [sys.executable, "-X", "importtime", "-m", "gridhelm.scheduler.cli.main", *command]
             imports = subprocess.run(started, capture_output=True, text=True, check=True).stderr
             seconds.append(time.perf_counter() - began)
         heavy = [name for name in ("pyomo", "highspy", "scipy") if f" {name}\n" in imports]

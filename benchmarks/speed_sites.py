@@ -5,11 +5,11 @@ from datetime import date
 
 from ruamel.yaml import YAML
 
-from adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, Profile, synthetic_series
-from models.samples import Samples, SeriesData
-from models.site import Site
-from models.spec import DAY
-from models.timeline import Timeline, midnight
+from gridhelm.adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, Profile, synthetic_series
+from gridhelm.models.core.samples import Samples, SeriesData
+from gridhelm.models.core.spec import DAY
+from gridhelm.models.core.timeline import Timeline, midnight
+from gridhelm.models.site import Site
 
 FIRST_DAY = date(2026, 3, 10)
 BATTERY = {"capacity_kwh": 15, "power_kw": 6, "efficiency": 0.95, "grid_kw": 20}

@@ -13,21 +13,21 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, ExampleSeries, synthetic_series
-from adapters.example_data.storms import Storm, draw_outages, hub_series
-from adapters.plant import readings_of
-from adapters.site_file import load_site
-from models.accounting import advance, initial_state
-from models.decision import Memory, Snapshot
-from models.plan import Plan
-from models.resilience.hazards import risks
-from models.samples import Samples, SeriesData
-from models.site import Site
-from models.spec import DAY, HOUR
-from models.timeline import Timeline, midnight
-from scheduler.backtest import run_backtest
-from scheduler.backtest.record import Record
-from scheduler.controller import Controller
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, ExampleSeries, synthetic_series
+from gridhelm.adapters.example_data.storms import Storm, draw_outages, hub_series
+from gridhelm.adapters.simulator.plant import readings_of
+from gridhelm.models.accounting.states import advance, initial_state
+from gridhelm.models.control.decision import Memory, Snapshot
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.samples import Samples, SeriesData
+from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.timeline import Timeline, midnight
+from gridhelm.models.resilience.hazards import risks
+from gridhelm.models.site import Site
+from gridhelm.scheduler.backtest import run_backtest
+from gridhelm.scheduler.backtest.record import RecordedSeries
+from gridhelm.scheduler.planning.controller import Controller
 
 HUB = load_site(Path(__file__).parents[1] / "examples/storm-hub/site.yaml")
 DAY_START = midnight(date(2026, 1, 15), HUB.zone)
@@ -125,7 +125,7 @@ def calm(site: Site, count: int) -> None:
 
 def cycle_seconds(site: Site, series: Mapping[str, SeriesData], start: int) -> list[float]:
     """CPU time of each of a day's cycles as the daemon runs them, with the plant following the plan."""
-    record = Record(site, series, Timeline.regular(start, start + DAY, site.schedule.step, site.zone))
+    record = RecordedSeries(site, series, Timeline.regular(start, start + DAY, site.schedule.step, site.zone))
     controller, memory, states, seconds = Controller(site), Memory(), initial_state(site, start), []
     for now in record.timeline.starts.tolist():
         snapshot = Snapshot(now, record.known_at(now), states, day_ahead_due=now == start + 14 * HOUR)

@@ -1,7 +1,8 @@
 # UNTESTED: this image has never been built. See compose.yaml.
 FROM python:3.11.11-slim-bookworm
 WORKDIR /source
-COPY pyproject.toml constraints.txt README.md LICENSE gridhelm.py ./
+COPY pyproject.toml constraints.txt README.md LICENSE hatch_build.py ./
+COPY api api
 COPY models models
 COPY adapters adapters
 COPY scheduler scheduler

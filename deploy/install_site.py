@@ -14,12 +14,12 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from adapters.site_file import load_site
-from adapters.text_file import decode
-from adapters.yaml_file import resolve_path
-from models.errors import InputError
-from models.settings.secrets import SECRET_KEYS
-from models.site import Site
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.config.yaml_file import resolve_path
+from gridhelm.adapters.text_file import decode
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.settings.secrets import SECRET_KEYS
+from gridhelm.models.site import Site
 
 CREDENTIALS = ("influx", "mqtt", "mqtt-key")
 """As gridhelm.service loads them."""

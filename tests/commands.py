@@ -7,7 +7,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from typing import NamedTuple
 from unittest.mock import patch
 
-from scheduler.cli.main import main
+from gridhelm.scheduler.cli.main import main
 
 
 class Outcome(NamedTuple):

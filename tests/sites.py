@@ -5,14 +5,14 @@ from datetime import datetime
 
 import numpy as np
 
-from models.accounting import initial_state
-from models.planning import certain, checked_plan, day_ahead_problem
-from models.samples import Samples, SeriesData
-from models.site import Site
-from models.solving.highs import Limits
-from models.solving.solver import Solver
-from models.spec import HOUR
-from models.timeline import Timeline
+from gridhelm.models.accounting.states import initial_state
+from gridhelm.models.control.planning import certain, checked_plan, day_ahead_problem
+from gridhelm.models.core.samples import Samples, SeriesData
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.solver import Solver
+from gridhelm.models.site import Site
 
 EXACT = Limits(gap=1e-9)
 

@@ -57,7 +57,7 @@ def importers(package, banned):
     ("package", "above"), [("models", {"adapters", "scheduler"}), ("adapters", {"scheduler"}), ("scheduler", set())]
 )
 def test_imports_run_one_way(package, above):
-    assert importers(package, above | {"gridhelm", "tests", "benchmarks"}) == []
+    assert importers(package, {f"gridhelm.{name}" for name in above} | PACKAGES | {"tests", "benchmarks"}) == []
 
 
 def test_models_import_nothing_that_reaches_clock_network_disk_or_environment():
@@ -86,7 +86,7 @@ def test_the_declared_libraries_are_those_imported_and_all_are_pinned():
     providers = packages_distributions()
     undeclared = {
         library
-        for library in libraries - PACKAGES - sys.stdlib_module_names
+        for library in libraries - {"gridhelm"} - sys.stdlib_module_names
         if not declared & set(map(distribution_name, providers.get(library, [])))
     }
     assert undeclared == set()
@@ -116,7 +116,7 @@ def test_the_pins_are_what_the_project_needs_and_no_more():
 
 
 def modules_loaded_by(*arguments):
-    command = [sys.executable, "-X", "importtime", "-m", "scheduler.cli.main", *map(str, arguments)]
+    command = [sys.executable, "-X", "importtime", "-m", "gridhelm.scheduler.cli.main", *map(str, arguments)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + re.sub(r"(?m)^import time:.*\n", "", done.stderr)
     return set(re.findall(r"(?m)^import time:.*\| +(\w+)", done.stderr))

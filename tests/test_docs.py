@@ -21,18 +21,18 @@ import typer
 from markdown_it import MarkdownIt
 from pydantic import TypeAdapter, ValidationError
 
-from adapters.site_schema import site_schema
-from adapters.yaml_file import load_model
-from adapters.yaml_tree import VARIABLE, read_tree
-from models.assets import AnyAsset
-from models.errors import InputError
-from models.settings.resilience import Resilience
-from models.site import Site
-from models.studies.contracts_study import ContractsStudy
-from models.studies.sizing_study import SizingStudy
-from models.units import MODEL_UNITS
-from models.values import SeriesRef, varying_keys
-from scheduler.cli.main import build_app
+from gridhelm.adapters.config.site_schema import site_schema
+from gridhelm.adapters.config.yaml_file import load_model
+from gridhelm.adapters.config.yaml_tree import VARIABLE, read_tree
+from gridhelm.models.assets import AnyAsset
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.units import MODEL_UNITS
+from gridhelm.models.core.values import SeriesRef, varying_keys
+from gridhelm.models.settings.resilience import Resilience
+from gridhelm.models.site import Site
+from gridhelm.models.studies.contracts_study import ContractsStudy
+from gridhelm.models.studies.sizing_study import SizingStudy
+from gridhelm.scheduler.cli.main import build_app
 from tests.commands import gridhelm
 
 ROOT = Path(__file__).parents[1]

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from adapters.example_data.series import ExampleSeries, Profile, synthetic_series, write_series_csv
+from gridhelm.adapters.example_data.series import ExampleSeries, Profile, synthetic_series, write_series_csv
 
 MICROGRIDS_SITE = Path(__file__).with_name("microgrids.yaml")
 """Three networked microgrids. The file reads `MICROGRIDS_PROFILES` from a series.csv beside it."""

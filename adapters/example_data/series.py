@@ -9,10 +9,10 @@ from typing import Literal
 
 import numpy as np
 
-from adapters.example_data.weather import KNOT_SPACING, Weather
-from models.arrays import Floats
-from models.assets.renewable import WindTurbine
-from models.timeline import Timeline
+from gridhelm.adapters.example_data.weather import KNOT_SPACING, Weather
+from gridhelm.models.assets.renewable import WindTurbine
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.timeline import Timeline
 
 Kind = Literal["homes", "offices", "industry", "heat", "pv", "irradiance", "wind", "wind_speed", "price"]
 

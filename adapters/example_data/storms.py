@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adapters.example_data.series import ExampleSeries, Profile, synthetic_series
-from models.arrays import Floats
-from models.resilience.hazards import faults_per_h
-from models.settings.resilience import OutageRisk
-from models.spec import HOUR
-from models.timeline import Timeline
+from gridhelm.adapters.example_data.series import ExampleSeries, Profile, synthetic_series
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.resilience.hazards import faults_per_h
+from gridhelm.models.settings.resilience import OutageRisk
 
 _HUB_PROFILES = {
     "spot": Profile("price", 60),

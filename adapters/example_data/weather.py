@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.spec import DAY, HOUR
-from models.timeline import wall_clock
+from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.timeline import wall_clock
 
 KNOT_SPACING = 900
 _KNOTS_A_DAY = DAY // KNOT_SPACING

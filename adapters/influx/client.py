@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from adapters.influx.syntax import identifier
-from models.errors import ServiceError
-from models.settings.influx import InfluxSettings
+from gridhelm.adapters.influx.syntax import identifier
+from gridhelm.models.core.errors import ServiceError
+from gridhelm.models.settings.influx import InfluxSettings
 
 MOST_BYTES = 16 * 2**20
 LINES_PER_REQUEST = 5000
@@ -26,7 +26,7 @@ class PointsRefused(InfluxError):
 
 
 @dataclass(frozen=True)
-class Table:
+class QueryResult:
     """The rows of one series. A row starts with its time in milliseconds, where it has one."""
 
     tags: Mapping[str, str]
@@ -67,7 +67,7 @@ class Client:
             with suppress(InfluxError):
                 self._request("POST", "/query", {"q": f"CREATE DATABASE {identifier(self.settings.database)}"}, "")
 
-    def query(self, statement: str, database: str | None = None) -> list[Table]:
+    def query(self, statement: str, database: str | None = None) -> list[QueryResult]:
         return self._tables(self._query(statement, database)[0])
 
     def write(self, lines: Iterable[str]) -> None:
@@ -90,8 +90,8 @@ class Client:
         parameters = {"db": database or self.settings.database, "epoch": "ms", "chunked": "true", "q": statement}
         return self._request("GET", "/query", parameters)
 
-    def _tables(self, answer: bytes) -> list[Table]:
-        tables: dict[str, Table] = {}
+    def _tables(self, answer: bytes) -> list[QueryResult]:
+        tables: dict[str, QueryResult] = {}
         try:
             for chunk in map(json.loads, filter(None, answer.splitlines())):
                 for result in [chunk] if "error" in chunk else chunk["results"]:
@@ -99,7 +99,7 @@ class Client:
                         raise InfluxError(self._says(f"refused a query: {_with_mend(result['error'])}"))
                     for series in result.get("series") or []:
                         tags = series.get("tags") or {}
-                        tables.setdefault(repr(tags), Table(tags, [])).rows.extend(series.get("values") or [])
+                        tables.setdefault(repr(tags), QueryResult(tags, [])).rows.extend(series.get("values") or [])
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise InfluxError(self._says("does not answer as InfluxDB does. Check 'influx.url'.")) from None
         return list(tables.values())

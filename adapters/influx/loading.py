@@ -14,18 +14,18 @@ from pydantic import ValidationError
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap
 
-from adapters.influx.client import Client
-from adapters.influx.syntax import NANOSECONDS, line, series_key
-from adapters.sources import SeriesReader, Side
-from adapters.text_file import decode
-from adapters.yaml_file import resolve_path
-from models.errors import InputError
-from models.samples import Samples
-from models.settings.file_source import FileSource
-from models.settings.influx import InfluxSettings
-from models.site import Site
-from models.spec import HOUR, MINUTE
-from models.timeline import local_date
+from gridhelm.adapters.config.yaml_file import resolve_path
+from gridhelm.adapters.influx.client import Client
+from gridhelm.adapters.influx.syntax import NANOSECONDS, line, series_key
+from gridhelm.adapters.sources.reader import SeriesReader, Side
+from gridhelm.adapters.text_file import decode
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.samples import Samples
+from gridhelm.models.core.spec import HOUR, MINUTE
+from gridhelm.models.core.timeline import local_date
+from gridhelm.models.settings.file_source import FileSource
+from gridhelm.models.settings.influx import InfluxSettings
+from gridhelm.models.site import Site
 
 MEASUREMENT = "gridhelm_series"
 MOST_POINTS = 2_000_000

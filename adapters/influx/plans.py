@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from pydantic import TypeAdapter
 
-from adapters.influx.syntax import NANOSECONDS, line, series_key
-from models.assets import Grid
-from models.plan import Columns, Plan
-from models.site import Site
-from models.state import Record
-from models.timeline import Timeline, step_start
-from models.values import evaluate
+from gridhelm.adapters.influx.syntax import NANOSECONDS, line, series_key
+from gridhelm.models.assets import Grid
+from gridhelm.models.core.plan import Columns, Plan
+from gridhelm.models.core.state import Record
+from gridhelm.models.core.timeline import Timeline, step_start
+from gridhelm.models.core.values import evaluate
+from gridhelm.models.site import Site
 
 log = logging.getLogger(__name__)
 

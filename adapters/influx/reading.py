@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from adapters.influx.client import Client, Table
-from adapters.influx.syntax import identifier, literal
-from adapters.rows import Rows, mend_sums, to_samples
-from adapters.text_file import printable, quote
-from models.arrays import Floats, Ints
-from models.errors import InputError, suggest
-from models.samples import Samples
-from models.settings.influx import InfluxSource
-from models.spec import DAY, MINUTE
-from models.timeline import iso
-from models.units import Unit
+from gridhelm.adapters.influx.client import Client, QueryResult
+from gridhelm.adapters.influx.syntax import identifier, literal
+from gridhelm.adapters.sources.rows import Rows, mend_sums, to_samples
+from gridhelm.adapters.text_file import printable, quote
+from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.errors import InputError, suggest
+from gridhelm.models.core.samples import Samples
+from gridhelm.models.core.spec import DAY, MINUTE
+from gridhelm.models.core.timeline import iso
+from gridhelm.models.core.units import Unit
+from gridhelm.models.settings.influx import InfluxSource
 
 MOST_ROWS = 20_000
 MOST_BUCKETS = 100_000
@@ -147,7 +147,7 @@ class Influx(Client):
         rows = _as_rows(selection, tables, 1)
         return mend_sums(rows, _as_rows(selection, tables, 2).values, bucket) if function == "sum" else rows
 
-    def _by_bucket(self, selection: _Selection, columns: str, start: int, end: int, bucket: int) -> list[Table]:
+    def _by_bucket(self, selection: _Selection, columns: str, start: int, end: int, bucket: int) -> list[QueryResult]:
         statements = (
             f"SELECT {columns} {selection.within(*span)} GROUP BY time({bucket}s) fill(none)"
             for span in _slices(start, end, bucket)
@@ -194,7 +194,7 @@ class Influx(Client):
         return values
 
 
-def _as_rows(selection: _Selection, tables: list[Table], column: int) -> Rows:
+def _as_rows(selection: _Selection, tables: list[QueryResult], column: int) -> Rows:
     rows: list[list[Any]] = [row for table in tables for row in table.rows if row[column] is not None]
     if text := next((row[column] for row in rows if isinstance(row[column], str)), None):
         raise InputError(f"{selection} holds text, such as {quote(text)}. Name a field that holds numbers.")

@@ -6,14 +6,14 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from adapters.influx.client import Client, InfluxError, PointsRefused
-from adapters.influx.plans import PlanPoints
-from adapters.influx.spool import Spool
-from adapters.influx.syntax import NANOSECONDS, FieldValue, line, series_key
-from models.plan import Plan
-from models.setpoints import Setpoint
-from models.site import Site
-from models.state import Reading
+from gridhelm.adapters.influx.client import Client, InfluxError, PointsRefused
+from gridhelm.adapters.influx.plans import PlanPoints
+from gridhelm.adapters.influx.spool import Spool
+from gridhelm.adapters.influx.syntax import NANOSECONDS, FieldValue, line, series_key
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.state import Reading
+from gridhelm.models.site import Site
 
 log = logging.getLogger(__name__)
 

@@ -19,9 +19,9 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from adapters.mqtt.inbox import Inbox, Message
-from models.errors import InputError, ServiceError
-from models.settings.mqtt import MqttSettings
+from gridhelm.adapters.mqtt.inbox import Inbox, Message
+from gridhelm.models.core.errors import InputError, ServiceError
+from gridhelm.models.settings.mqtt import MqttSettings
 
 log = logging.getLogger(__name__)
 

@@ -9,13 +9,13 @@ from zoneinfo import ZoneInfo
 
 from pydantic_core import from_json, to_json
 
-from adapters.mqtt.inbox import LARGEST_PAYLOAD
-from adapters.text_file import printable, quote
-from models.errors import suggest
-from models.setpoints import Setpoint
-from models.spec import parse_duration
-from models.state import Reading
-from models.timeline import iso
+from gridhelm.adapters.mqtt.inbox import LARGEST_PAYLOAD
+from gridhelm.adapters.text_file import printable, quote
+from gridhelm.models.core.errors import suggest
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.spec import parse_duration
+from gridhelm.models.core.state import Reading
+from gridhelm.models.core.timeline import iso
 
 LONGEST_ID = 64
 _FLAGS = ("running", "available")

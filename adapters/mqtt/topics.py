@@ -1,6 +1,6 @@
 """A site's topics."""
 
-from models.site import Site
+from gridhelm.models.site import Site
 
 
 class Topics:

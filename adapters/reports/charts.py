@@ -12,8 +12,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from adapters.reports.page import Chart, Key
-from models.wording import figure
+from gridhelm.adapters.reports.page import Chart, Key
+from gridhelm.models.core.formatting import figure
 
 INK, MUTED, RULE = "#1c2733", "#5f6c7b", "#e3e8ee"
 BLUE, GREEN, AMBER, RED, PURPLE, TEAL = "#2f6fb0", "#2f9e73", "#e9a820", "#c0362c", "#8467c4", "#2a9db5"

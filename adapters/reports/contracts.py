@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.reports.page import Section, Table, Tile, write_page
-from models.site import Site
-from models.studies.contracts import EFFICIENCY_GAIN, Signed
-from models.studies.contracts_study import ContractsStudy
-from models.wording import figure
+from gridhelm.adapters.reports.page import PageTable, Section, Tile, write_page
+from gridhelm.models.core.formatting import figure
+from gridhelm.models.site import Site
+from gridhelm.models.studies.contracts import EFFICIENCY_GAIN, Signed
+from gridhelm.models.studies.contracts_study import ContractsStudy
 
 
-def tables(site: Site, study: ContractsStudy, signed: Signed) -> list[Table]:
+def tables(site: Site, study: ContractsStudy, signed: Signed) -> list[PageTable]:
     volumes = [
         [name, offer.grid, figure(signed.volumes_kw[name], 4), figure(offer.max_kw, 4)]
         for name, offer in study.offers.items()
@@ -26,9 +26,9 @@ def tables(site: Site, study: ContractsStudy, signed: Signed) -> list[Table]:
     ]
     gain = f"If it were {1 + EFFICIENCY_GAIN:g} times as efficient"
     return [
-        Table(["Offer", "Grid", "Sign, kW", "At most, kW"], volumes, "Volumes", text_columns=2, is_half=True),
-        Table(["", "As signed", "With no offer"], costs, f"Cost, {site.currency}", is_half=True),
-        Table(["Asset", "Key", "Now", f"Saves, {site.currency}"], savings, gain, text_columns=2, is_half=True),
+        PageTable(["Offer", "Grid", "Sign, kW", "At most, kW"], volumes, "Volumes", text_columns=2, is_half=True),
+        PageTable(["", "As signed", "With no offer"], costs, f"Cost, {site.currency}", is_half=True),
+        PageTable(["Asset", "Key", "Now", f"Saves, {site.currency}"], savings, gain, text_columns=2, is_half=True),
     ]
 
 
@@ -38,7 +38,7 @@ def notes(signed: Signed) -> list[str]:
 
 
 def write_report(path: Path, site: Site, study: ContractsStudy, signed: Signed) -> None:
-    from adapters.reports.xy_chart import Curve, xy_chart
+    from gridhelm.adapters.reports.xy_chart import Curve, xy_chart
 
     currency, saving = site.currency, signed.spot_only_cost - signed.expected_cost
     tiles = [

@@ -7,16 +7,16 @@ from itertools import cycle
 
 import numpy as np
 
-from adapters.reports import charts
-from adapters.reports.page import Chart, Key
-from adapters.reports.time_chart import TimeAxis, TimeChart, Trace
-from models.accounting import initial_state
-from models.arrays import Floats
-from models.assets import Converter, Generator, Grid, Line, Load, Renewable, Storage
-from models.bill import cost_by_step
-from models.plan import Plan
-from models.site import Site
-from models.values import evaluate
+from gridhelm.adapters.reports import charts
+from gridhelm.adapters.reports.page import Chart, Key
+from gridhelm.adapters.reports.time_chart import TimeAxis, TimeChart, Trace
+from gridhelm.models.accounting.bill import cost_by_step
+from gridhelm.models.accounting.states import initial_state
+from gridhelm.models.assets import Converter, Generator, Grid, Line, Load, Renewable, Storage
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.values import evaluate
+from gridhelm.models.site import Site
 
 # From the axis outwards, in the order of stacking.
 _KINDS = {

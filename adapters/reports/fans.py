@@ -6,15 +6,15 @@ from datetime import datetime
 
 import numpy as np
 
-from adapters.reports import charts
-from adapters.reports.page import Chart, Section
-from adapters.reports.time_chart import TimeAxis, TimeChart, Trace
-from models.arrays import Floats
-from models.plan import Plan
-from models.samples import Samples
-from models.site import Site
-from models.timeline import Timeline
-from models.units import Quantity
+from gridhelm.adapters.reports import charts
+from gridhelm.adapters.reports.page import Chart, Section
+from gridhelm.adapters.reports.time_chart import TimeAxis, TimeChart, Trace
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.samples import Samples
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.core.units import Quantity
+from gridhelm.models.site import Site
 
 _MOST_FANS = 12
 _MOST_SCENARIO_LINES = 12

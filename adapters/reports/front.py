@@ -3,17 +3,17 @@
 from datetime import datetime
 from pathlib import Path
 
-from adapters.reports import charts, summary
-from adapters.reports.dispatch import balance_chart
-from adapters.reports.front_tables import front_tables, labelled
-from adapters.reports.page import Section, Tile, write_page
-from adapters.reports.time_chart import TimeAxis
-from adapters.reports.xy_chart import Curve, xy_chart
-from models.plan import Plan
-from models.resilience.electric import electric_buses
-from models.resilience.front import Front
-from models.site import Site
-from models.wording import kwh
+from gridhelm.adapters.reports import charts, summary
+from gridhelm.adapters.reports.dispatch import balance_chart
+from gridhelm.adapters.reports.front_tables import front_tables, labelled
+from gridhelm.adapters.reports.page import Section, Tile, write_page
+from gridhelm.adapters.reports.time_chart import TimeAxis
+from gridhelm.adapters.reports.xy_chart import Curve, xy_chart
+from gridhelm.models.core.formatting import kwh
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.resilience.electric import electric_buses
+from gridhelm.models.resilience.front import Front
+from gridhelm.models.site import Site
 
 _NOTE = (
     "Welfare is the share of electric demand that is served. The cost leaves out the charge for what is not. "

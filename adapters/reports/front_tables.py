@@ -1,8 +1,8 @@
 """Fronts of cost against welfare as tables, for the terminal and the page alike."""
 
-from adapters.reports.page import Table
-from models.resilience.front import Front, satisfactions
-from models.site import Site
+from gridhelm.adapters.reports.page import PageTable
+from gridhelm.models.resilience.front import Front, satisfactions
+from gridhelm.models.site import Site
 
 
 def labelled(front: Front, without_shifting: Front | None) -> dict[str, Front]:
@@ -11,7 +11,7 @@ def labelled(front: Front, without_shifting: Front | None) -> dict[str, Front]:
     return {"With load shifting": front, "Without load shifting": without_shifting}
 
 
-def front_tables(site: Site, front: Front, without_shifting: Front | None) -> list[Table]:
+def front_tables(site: Site, front: Front, without_shifting: Front | None) -> list[PageTable]:
     headings = ("welfare", f"cost {site.currency}", "not served kWh", "satisfaction")
     tables = []
     for title, each in labelled(front, without_shifting).items():
@@ -19,5 +19,5 @@ def front_tables(site: Site, front: Front, without_shifting: Front | None) -> li
             (f"{point.welfare:.3f}", f"{point.cost:z,.2f}", f"{point.not_served_kwh:z,.1f}", f"{min(scaled):.3f}")
             for point, scaled in zip(each.points, satisfactions(each.points), strict=True)
         ]
-        tables.append(Table(headings, rows, title, 0, each.chosen, is_half=without_shifting is not None))
+        tables.append(PageTable(headings, rows, title, 0, each.chosen, is_half=without_shifting is not None))
     return tables

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from models.errors import InputError
-from models.settings.file_source import FileSource
-from models.site import Site
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.settings.file_source import FileSource
+from gridhelm.models.site import Site
 
 
 def check_destination(path: Path | None, site: Site | None = None) -> None:

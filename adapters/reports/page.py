@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from adapters.reports.output import write_text
+from gridhelm.adapters.reports.output import write_text
 
 Tone = Literal["plain", "good", "bad"]
 
@@ -46,7 +46,7 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """Columns from `text_columns` on are figures, and align to the right."""
 
     headings: Sequence[str]
@@ -79,11 +79,11 @@ class Bars:
 class Group:
     """Blocks that belong together and stay in one column, such as a bus and its stores."""
 
-    blocks: Sequence[Chart | Table | Bars]
+    blocks: Sequence[Chart | PageTable | Bars]
     is_half: bool = False
 
 
-Block = Chart | Table | Bars | Group
+Block = Chart | PageTable | Bars | Group
 
 
 @dataclass(frozen=True)

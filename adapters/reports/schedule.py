@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.reports import summary
-from adapters.reports.dispatch import Episode, balance_chart, cost_chart, price_chart, soc_chart
-from adapters.reports.fans import Fan, fan_section
-from adapters.reports.output import check_destination
-from adapters.reports.page import Bars, Block, Group, Section, write_page
-from adapters.reports.time_chart import TimeAxis
-from models.assets import Storage
-from models.plan import Plan
-from models.site import Site
-from models.spec import DAY, format_duration
+from gridhelm.adapters.reports import summary
+from gridhelm.adapters.reports.dispatch import Episode, balance_chart, cost_chart, price_chart, soc_chart
+from gridhelm.adapters.reports.fans import Fan, fan_section
+from gridhelm.adapters.reports.output import check_destination
+from gridhelm.adapters.reports.page import Bars, Block, Group, Section, write_page
+from gridhelm.adapters.reports.time_chart import TimeAxis
+from gridhelm.models.assets import Storage
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.spec import DAY, format_duration
+from gridhelm.models.site import Site
 
 _MOST_WIDE_BUSES = 6
 _MOST_BUSES = 100

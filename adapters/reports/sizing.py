@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from adapters.reports.page import Block, Section, Table, Tile, write_page
-from models.site import Site
-from models.studies.sizing import Design, Sized
-from models.studies.sizing_study import SizingStudy
-from models.wording import figure
+from gridhelm.adapters.reports.page import Block, PageTable, Section, Tile, write_page
+from gridhelm.models.core.formatting import figure
+from gridhelm.models.site import Site
+from gridhelm.models.studies.sizing import Design, Sized
+from gridhelm.models.studies.sizing_study import SizingStudy
 
 _WIDEST_GAP_DRAWN = 0.25  # the first bounds lie so far out that they would flatten the rest
 
 
-def tables(site: Site, study: SizingStudy, sized: Sized) -> list[Table]:
+def tables(site: Site, study: SizingStudy, sized: Sized) -> list[PageTable]:
     return [_units_table(study, sized.design), _costs_table(site, study, sized.design)]
 
 
@@ -31,7 +31,7 @@ def write_report(path: Path, site: Site, study: SizingStudy, sized: Sized) -> No
         Tile("Investment", figure(design.investment), currency),
         Tile("Renewable share", figure(100 * design.renewable_share), "%"),
     ]
-    days = Table(
+    days = PageTable(
         ["Day", "Stands for, days"], [[day, figure(weight)] for day, weight in sized.days.items()], is_half=True
     )
     sections = [
@@ -49,15 +49,15 @@ def _percent(share: float) -> str:
     return f"{figure(100 * share)} %"
 
 
-def _units_table(study: SizingStudy, design: Design) -> Table:
+def _units_table(study: SizingStudy, design: Design) -> PageTable:
     rows = [
         [name, str(count), str(study.candidates[name].max_units), figure(design.energy_kwh[name] / 1000)]
         for name, count in design.units.items()
     ]
-    return Table(["Candidate", "Units", "At most", "MWh a year"], rows, "Units", is_half=True)
+    return PageTable(["Candidate", "Units", "At most", "MWh a year"], rows, "Units", is_half=True)
 
 
-def _costs_table(site: Site, study: SizingStudy, design: Design) -> Table:
+def _costs_table(site: Site, study: SizingStudy, design: Design) -> PageTable:
     money = {
         "Expected cost": design.expected_cost,
         "of which external": design.external_cost,
@@ -67,11 +67,11 @@ def _costs_table(site: Site, study: SizingStudy, design: Design) -> Table:
     rows = [[label, site.currency, figure(amount)] for label, amount in money.items()]
     rows.append(["Emissions", "t a year", figure(design.emissions_kg / 1000)])
     rows.append(["Lost load", "kWh a year", figure(sum(design.lost_kwh.values()))])
-    return Table(["", "", ""], rows, f"Over {study.years} years", text_columns=2, is_half=True)
+    return PageTable(["", "", ""], rows, f"Over {study.years} years", text_columns=2, is_half=True)
 
 
 def _tradeoffs(site: Site, study: SizingStudy, sized: Sized) -> list[Block]:
-    from adapters.reports.xy_chart import Curve, xy_chart
+    from gridhelm.adapters.reports.xy_chart import Curve, xy_chart
 
     if not (points := sized.tradeoffs):
         return []
@@ -86,7 +86,7 @@ def _tradeoffs(site: Site, study: SizingStudy, sized: Sized) -> list[Block]:
     own = next((row for row, point in enumerate(points) if point.risk_weight == study.risk.weight), None)
     return [
         xy_chart("CVaR", curves, x_title=f"Expected cost, {site.currency}", unit=site.currency),
-        Table(["β", "Expected cost", "CVaR", *study.candidates], rows, marked_row=own),
+        PageTable(["β", "Expected cost", "CVaR", *study.candidates], rows, marked_row=own),
     ]
 
 
@@ -103,13 +103,13 @@ def _comparison(site: Site, sized: Sized) -> list[Block]:
     units = [[name, *(str(design.units[name]) for design in designs)] for name in sized.design.units]
     figures = [[label, *(figure(measure(design)) for design in designs)] for label, measure in measures.items()]
     return [
-        Table([heading, "Counted", "Ignored"], rows, is_half=True)
+        PageTable([heading, "Counted", "Ignored"], rows, is_half=True)
         for heading, rows in (("Units", units), ("", figures))
     ]
 
 
 def _convergence(site: Site, sized: Sized) -> list[Block]:
-    from adapters.reports.xy_chart import Curve, xy_chart
+    from gridhelm.adapters.reports.xy_chart import Curve, xy_chart
 
     best, rounds = sized.design.objective, list(range(1, len(sized.history) + 1))
 

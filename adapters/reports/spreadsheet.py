@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from adapters.reports.output import check_destination, write_text
-from models.assets import Grid, Load
-from models.plan import Plan
-from models.site import Site
-from models.values import Value, evaluate
+from gridhelm.adapters.reports.output import check_destination, write_text
+from gridhelm.models.assets import Grid, Load
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.values import Value, evaluate
+from gridhelm.models.site import Site
 
 if TYPE_CHECKING:
     import pandas as pd

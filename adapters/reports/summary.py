@@ -5,12 +5,12 @@ from datetime import datetime
 
 import numpy as np
 
-from adapters.reports.page import Table, Tile
-from models.arrays import Floats
-from models.assets import Generator, Grid, Job, Line, Load, Renewable, Storage
-from models.plan import Plan
-from models.site import Site
-from models.wording import figure, kw, kwh, money
+from gridhelm.adapters.reports.page import PageTable, Tile
+from gridhelm.models.assets import Generator, Grid, Job, Line, Load, Renewable, Storage
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.formatting import figure, kw, kwh, money
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.site import Site
 
 BASELINES = ("idle", "doing nothing")
 """The entries of a comparison that the saving is counted from."""
@@ -64,7 +64,7 @@ def tiles(site: Site, plan: Plan, comparison: Mapping[str, float]) -> list[Tile]
     return [*shown, Tile("Violations", "None", "", "every limit and wish is met")]
 
 
-def assets_table(site: Site, plan: Plan) -> Table:
+def assets_table(site: Site, plan: Plan) -> PageTable:
     rows = []
     for name, asset in site.assets.items():
         power_kw = plan.assets[name]["power_kw"] * (-1 if isinstance(asset, Load | Job) else 1)
@@ -72,7 +72,7 @@ def assets_table(site: Site, plan: Plan) -> Table:
         figures = (_energy_kwh(plan, power_kw), _energy_kwh(plan, -power_kw), float(np.abs(power_kw).max()))
         cells = (figure(round(value, 2)) if value >= 0.005 else "–" for value in figures)
         rows.append([name, asset.type, place, _remark(site, plan, name), *cells])
-    return Table(["Asset", "Type", "Bus", "", "Gave, kWh", "Took, kWh", "Peak, kW"], rows, text_columns=4)
+    return PageTable(["Asset", "Type", "Bus", "", "Gave, kWh", "Took, kWh", "Peak, kW"], rows, text_columns=4)
 
 
 def _remark(site: Site, plan: Plan, name: str) -> str:
@@ -95,7 +95,7 @@ def _remark(site: Site, plan: Plan, name: str) -> str:
     return ""
 
 
-def violations_table(site: Site, plan: Plan) -> Table:
+def violations_table(site: Site, plan: Plan) -> PageTable:
     def local(moment: int) -> str:
         return f"{datetime.fromtimestamp(moment, site.zone):%d %b %H:%M}".replace(" ", "\N{NO-BREAK SPACE}")
 
@@ -103,7 +103,7 @@ def violations_table(site: Site, plan: Plan) -> Table:
     rows = [[miss.asset, miss.rule, local(miss.start), local(miss.end), miss.message] for miss in ordered]
     if (more := len(rows) - _MOST_VIOLATIONS) > 0:
         rows[_MOST_VIOLATIONS:] = [["", "", "", "", f"And {more:,} more: --json lists them all."]]
-    return Table(["Asset", "Rule", "From", "Until", "What was missed"], rows, text_columns=5)
+    return PageTable(["Asset", "Rule", "From", "Until", "What was missed"], rows, text_columns=5)
 
 
 def _energy_kwh(plan: Plan, power_kw: Floats) -> float:

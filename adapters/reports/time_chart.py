@@ -9,11 +9,11 @@ from itertools import pairwise
 import numpy as np
 from matplotlib import dates
 
-from adapters.reports import charts
-from adapters.reports.page import Chart, Key
-from models.arrays import Floats, Ints
-from models.spec import DAY, HOUR, MINUTE
-from models.timeline import Timeline, wall_clock
+from gridhelm.adapters.reports import charts
+from gridhelm.adapters.reports.page import Chart, Key
+from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.spec import DAY, HOUR, MINUTE
+from gridhelm.models.core.timeline import Timeline, wall_clock
 
 _MOST_POINTS = 400
 _BIN_LENGTHS = (5 * MINUTE, 15 * MINUTE, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, DAY, 7 * DAY, 28 * DAY)

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from adapters.reports import charts
-from adapters.reports.page import Chart, Key
+from gridhelm.adapters.reports import charts
+from gridhelm.adapters.reports.page import Chart, Key
 
 
 @dataclass(frozen=True, eq=False)

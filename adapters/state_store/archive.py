@@ -14,14 +14,14 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.state_store.codec import StoredPlan, pack, pack_samples, unpack, unpack_samples
-from adapters.state_store.database import Database
-from models.decision import Decision, Memory, Snapshot
-from models.samples import Samples, SeriesData
-from models.setpoints import Setpoint
-from models.site import Site
-from models.spec import DAY
-from models.state import AssetState, OutageNotice, Override, Record
+from gridhelm.adapters.state_store.codec import StoredPlan, pack, pack_samples, unpack, unpack_samples
+from gridhelm.adapters.state_store.database import Database
+from gridhelm.models.control.decision import Decision, Memory, Snapshot
+from gridhelm.models.core.samples import Samples, SeriesData
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.spec import DAY
+from gridhelm.models.core.state import AssetState, OutageNotice, Override, Record
+from gridhelm.models.site import Site
 
 MIGRATIONS = (
     """

@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import BaseModel, PlainSerializer, PlainValidator
 
-from models.arrays import Floats
-from models.plan import Plan, Violation
-from models.samples import Samples
-from models.timeline import Timeline
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.plan import Plan, Violation
+from gridhelm.models.core.samples import Samples
+from gridhelm.models.core.timeline import Timeline
 
 
 def pack(record: BaseModel) -> bytes:

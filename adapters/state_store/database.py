@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import TypeVar
 
-from models.errors import InputError
+from gridhelm.models.core.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from models.errors import InputError
+from gridhelm.models.core.errors import InputError
 
 
 def default_state_dir(site_name: str) -> Path:

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from pydantic import BaseModel
 
-from adapters.state_store.codec import pack, unpack
-from adapters.state_store.database import Database
+from gridhelm.adapters.state_store.codec import pack, unpack
+from gridhelm.adapters.state_store.database import Database
 
 RecordT = TypeVar("RecordT", bound=BaseModel)
 

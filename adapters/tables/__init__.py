@@ -8,15 +8,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from adapters.tables.column import Reading, read_column
-from adapters.tables.sheets import read_sheets
-from adapters.tables.table import find_table
-from adapters.tables.times import Times, read_times
-from models.errors import InputError
-from models.settings.file_source import FileSource
-from models.units import Unit
+from gridhelm.adapters.tables.column import ParsedColumn, read_column
+from gridhelm.adapters.tables.sheets import read_sheets
+from gridhelm.adapters.tables.table import find_table
+from gridhelm.adapters.tables.times import Times, read_times
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.units import Unit
+from gridhelm.models.settings.file_source import FileSource
 
-__all__ = ["Reading", "SeriesFiles"]
+__all__ = ["ParsedColumn", "SeriesFiles"]
 
 Request = tuple[FileSource, Unit]
 
@@ -27,9 +27,9 @@ class SeriesFiles:
     def __init__(self, zone: ZoneInfo, expected: Iterable[Request] = ()) -> None:
         self._zone = zone
         self._expected = list(expected)
-        self._results: dict[Path, tuple[object, dict[str, Reading | str]]] = {}
+        self._results: dict[Path, tuple[object, dict[str, ParsedColumn | str]]] = {}
 
-    def read(self, source: FileSource, unit: Unit) -> Reading:
+    def read(self, source: FileSource, unit: Unit) -> ParsedColumn:
         key, version = repr((source, unit)), _version(source.file)
         read_at, results = self._results.get(source.file, (None, {}))
         if version is None or version != read_at or key not in results:
@@ -55,14 +55,14 @@ class _File:
         self._sheets, self._zone = read_sheets(path), zone
         self._times: dict[str, Times] = {}
 
-    def try_read(self, source: FileSource, unit: Unit) -> Reading | str:
+    def try_read(self, source: FileSource, unit: Unit) -> ParsedColumn | str:
         """One column's fault must not keep the others from being read."""
         try:
             return self._read(source, unit)
         except InputError as error:
             return str(error)
 
-    def _read(self, source: FileSource, unit: Unit) -> Reading:
+    def _read(self, source: FileSource, unit: Unit) -> ParsedColumn:
         table = find_table(self._sheets, source.sheet, source.column)
         name, implied = table.as_long_table(source.column)
         column = table.find(name, "column")

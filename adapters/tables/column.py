@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adapters.rows import RHYTHM_ROWS, Rows, row_lengths, to_samples
-from adapters.tables.counters import is_running_total, steady_total
-from adapters.tables.numbers import is_number, read_numbers
-from adapters.tables.spelling import looks_like_time
-from adapters.tables.table import BRACKETED, Table
-from adapters.tables.times import Times
-from adapters.text_file import quote
-from models.arrays import Floats, Ints
-from models.errors import InputError
-from models.samples import Samples
-from models.settings.file_source import FileSource
-from models.spec import HOUR
-from models.units import Unit, written_unit
+from gridhelm.adapters.sources.rows import RHYTHM_ROWS, Rows, row_lengths, to_samples
+from gridhelm.adapters.tables.counters import is_running_total, steady_total
+from gridhelm.adapters.tables.numbers import is_number, read_numbers
+from gridhelm.adapters.tables.spelling import looks_like_time
+from gridhelm.adapters.tables.table import BRACKETED, Table
+from gridhelm.adapters.tables.times import Times
+from gridhelm.adapters.text_file import quote
+from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.samples import Samples
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.units import Unit, written_unit
+from gridhelm.models.settings.file_source import FileSource
 
 LONE_ROW = HOUR
 
@@ -33,13 +33,13 @@ _WRITTEN_ON_CHANGE = re.compile(r"last.?changed", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class ParsedColumn:
     samples: Samples
     notes: tuple[str, ...] = ()
     """What was assumed or estimated, for the user to see."""
 
 
-def read_column(table: Table, column: int, times: Times, source: FileSource, unit: Unit) -> Reading:
+def read_column(table: Table, column: int, times: Times, source: FileSource, unit: Unit) -> ParsedColumn:
     if column in times.columns:
         raise InputError(f"{table.sheet}: column {table.name(column)} holds the times. Name a column of values.")
     notes = list(times.notes)
@@ -69,7 +69,7 @@ def read_column(table: Table, column: int, times: Times, source: FileSource, uni
     if not len(samples):
         raise InputError(f"{table.sheet}: the readings in column {table.name(column)} lie too far apart to be used.")
     _check_unit(table, column, unit, samples, source.counter)
-    return Reading(samples, tuple(notes))
+    return ParsedColumn(samples, tuple(notes))
 
 
 def _check_untimed_rows(table: Table, column: int, times: Times) -> None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from adapters.rows import Rows
-from models.arrays import Flags, Floats
+from gridhelm.adapters.sources.rows import Rows
+from gridhelm.models.core.arrays import Flags, Floats
 
 MOST_FALLS = 0.3
 """The share of a column's changes beyond which it is no running total."""

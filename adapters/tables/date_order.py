@@ -6,8 +6,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from adapters.tables.spelling import NO_DAY, ORDERS, Date
-from models.arrays import Ints
+from gridhelm.adapters.tables.spelling import NO_DAY, ORDERS, Date
+from gridhelm.models.core.arrays import Ints
 
 _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST, _MARK = range(4)
 _EPOCH = date(1970, 1, 1)

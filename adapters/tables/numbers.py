@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adapters.tables.table import Table
-from adapters.text_file import quote
-from models.arrays import Flags, Floats
-from models.units import Quantity, Unit, written_unit
+from gridhelm.adapters.tables.table import Table
+from gridhelm.adapters.text_file import quote
+from gridhelm.models.core.arrays import Flags, Floats
+from gridhelm.models.core.units import Quantity, Unit, written_unit
 
 LARGEST = 1e12
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from pathlib import Path
 
-from adapters.tables.spelling import looks_like_time, read_stamp
-from adapters.text_file import MEGABYTE, decode, quote, read_bytes
-from models.errors import InputError
+from gridhelm.adapters.tables.spelling import looks_like_time, read_stamp
+from gridhelm.adapters.text_file import MEGABYTE, decode, quote, read_bytes
+from gridhelm.models.core.errors import InputError
 
 LARGEST_FILE = 50 * MEGABYTE
 MOST_ROWS = 1_000_000
@@ -57,7 +57,7 @@ def read_sheets(path: Path) -> list[Sheet]:
         if content.startswith(signature):
             raise InputError(f"{path}: this is {what}.")
     if content.startswith(b"PK\x03\x04"):
-        from adapters.tables.workbook import read_workbook  # openpyxl is slow to import
+        from gridhelm.adapters.tables.workbook import read_workbook  # openpyxl is slow to import
 
         sheets = [Sheet(path, *_within_limits(path, rows), name=name) for name, rows in read_workbook(path, content)]
     else:

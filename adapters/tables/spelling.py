@@ -6,7 +6,7 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-from models.spec import DAY, HOUR, MINUTE
+from gridhelm.models.core.spec import DAY, HOUR, MINUTE
 
 ORDERS = ("dmy", "mdy", "ymd")
 NO_DAY = -1

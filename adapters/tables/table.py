@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
-from adapters.tables.sheets import HEAD_ROWS, Sheet
-from adapters.tables.spelling import looks_like_time, read_stamp
-from adapters.text_file import printable, quote
-from models.errors import InputError, suggest
+from gridhelm.adapters.tables.sheets import HEAD_ROWS, Sheet
+from gridhelm.adapters.tables.spelling import looks_like_time, read_stamp
+from gridhelm.adapters.text_file import printable, quote
+from gridhelm.models.core.errors import InputError, suggest
 
 SAMPLE_ROWS = 200
 BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
-from adapters.tables.spelling import Stamp, read_numeric_stamp, read_stamp
-from adapters.tables.table import Table
-from adapters.tables.zones import abbreviated, zone_named_in
-from models.errors import InputError
-from models.spec import DAY
+from gridhelm.adapters.tables.spelling import Stamp, read_numeric_stamp, read_stamp
+from gridhelm.adapters.tables.table import Table
+from gridhelm.adapters.tables.zones import abbreviated, zone_named_in
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.spec import DAY
 
 
 def _words(pattern: str) -> Callable[[str], bool]:

@@ -6,16 +6,16 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from adapters.tables.date_order import order_in, settle_days, spelt
-from adapters.tables.spelling import Stamp, read_stamp
-from adapters.tables.table import Table
-from adapters.tables.time_columns import time_texts
-from adapters.tables.zones import Zone, abbreviated, localize, offsets_at, zone_named_in
-from adapters.text_file import quote
-from models.arrays import Flags, Floats, Ints
-from models.errors import InputError
-from models.settings.file_source import FileSource
-from models.spec import DAY, HOUR, MINUTE
+from gridhelm.adapters.tables.date_order import order_in, settle_days, spelt
+from gridhelm.adapters.tables.spelling import Stamp, read_stamp
+from gridhelm.adapters.tables.table import Table
+from gridhelm.adapters.tables.time_columns import time_texts
+from gridhelm.adapters.tables.zones import Zone, abbreviated, localize, offsets_at, zone_named_in
+from gridhelm.adapters.text_file import quote
+from gridhelm.models.core.arrays import Flags, Floats, Ints
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.spec import DAY, HOUR, MINUTE
+from gridhelm.models.settings.file_source import FileSource
 
 _ZONE_IN_TITLE = re.compile(r"(?:time ?zone|zeitzone|times? (?:are )?in|zeit\w* in)\b(.*)", re.IGNORECASE)
 _PERIODS_A_DAY = (24, 48, 96, 288)

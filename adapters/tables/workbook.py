@@ -10,8 +10,8 @@ from typing import Any
 
 import openpyxl
 
-from adapters.text_file import MEGABYTE
-from models.errors import InputError
+from gridhelm.adapters.text_file import MEGABYTE
+from gridhelm.models.core.errors import InputError
 
 LARGEST_UNPACKED = 100 * MEGABYTE
 

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from models.arrays import Flags, Floats, Ints
-from models.spec import DAY, HOUR, MINUTE
-from models.timeline import wall_clock
+from gridhelm.models.core.arrays import Flags, Floats, Ints
+from gridhelm.models.core.spec import DAY, HOUR, MINUTE
+from gridhelm.models.core.timeline import wall_clock
 
 Zone = ZoneInfo | int
 """A zone's rules, or a fixed number of seconds ahead of UTC."""

@@ -6,11 +6,17 @@ from datetime import date, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, Profile, synthetic_series, write_series_csv
-from adapters.site_schema import site_schema
-from models.errors import InputError
-from models.spec import MINUTE
-from models.timeline import Timeline, midnight
+from gridhelm.adapters.config.site_schema import site_schema
+from gridhelm.adapters.example_data import (
+    MICROGRIDS_PROFILES,
+    MICROGRIDS_SITE,
+    Profile,
+    synthetic_series,
+    write_series_csv,
+)
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.spec import MINUTE
+from gridhelm.models.core.timeline import Timeline, midnight
 
 ZONE = ZoneInfo("Europe/Berlin")
 DAYS_BEFORE, DAYS_AFTER = 35, 14

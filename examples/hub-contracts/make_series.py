@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from adapters.example_data import Profile, synthetic_series
-from models.spec import HOUR
-from models.timeline import Timeline, midnight
+from gridhelm.adapters.example_data import Profile, synthetic_series
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.timeline import Timeline, midnight
 
 ZONE = ZoneInfo("UTC")
 # Off-peak, mid and peak, for winter, spring, summer and autumn.

@@ -4,10 +4,10 @@ from datetime import date, time
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from adapters.example_data import ExampleSeries, write_series_csv
-from adapters.example_data.storms import Storm, hub_series
-from models.spec import HOUR
-from models.timeline import Timeline, local_moment, midnight
+from gridhelm.adapters.example_data import ExampleSeries, write_series_csv
+from gridhelm.adapters.example_data.storms import Storm, hub_series
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.timeline import Timeline, local_moment, midnight
 
 ZONE = ZoneInfo("America/New_York")
 

@@ -4,15 +4,15 @@ from typing import Annotated
 
 from pydantic import Field
 
-from models.assets.base import Asset, BusAsset
-from models.assets.converter import Converter
-from models.assets.generator import Generator
-from models.assets.grid import Grid
-from models.assets.job import Job
-from models.assets.line import Line
-from models.assets.load import Load
-from models.assets.renewable import Renewable
-from models.assets.storage import Storage
+from gridhelm.models.assets.base import Asset, BusAsset
+from gridhelm.models.assets.converter import Converter
+from gridhelm.models.assets.generator import Generator
+from gridhelm.models.assets.grid import Grid
+from gridhelm.models.assets.job import Job
+from gridhelm.models.assets.line import Line
+from gridhelm.models.assets.load import Load
+from gridhelm.models.assets.renewable import Renewable
+from gridhelm.models.assets.storage import Storage
 
 AnyAsset = Annotated[
     Grid | Line | Load | Renewable | Generator | Converter | Storage | Job, Field(discriminator="type")

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import model_validator
 
-from models.errors import KeyPath
-from models.plan import Columns
-from models.settings.device import DeviceMapping
-from models.spec import Name, Spec
-from models.values import Value
+from gridhelm.models.core.errors import KeyPath
+from gridhelm.models.core.plan import Columns
+from gridhelm.models.core.spec import Name, Spec
+from gridhelm.models.core.values import Value
+from gridhelm.models.settings.device import DeviceMapping
 
 if TYPE_CHECKING:  # reading a site file must not import the solver stack
-    from models.formulation.block import Block, Expressions
-    from models.problem import Problem
+    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.optimisation.problem import Problem
 
 
 class Asset(Spec):

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
-from models.assets.generator import Generator
-from models.errors import KeyPath, SpecError
-from models.spec import Name, Positive
+from gridhelm.models.assets.generator import Generator
+from gridhelm.models.core.errors import KeyPath, SpecError
+from gridhelm.models.core.spec import Name, Positive
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block
-    from models.problem import Problem
+    from gridhelm.models.formulation.block import Block
+    from gridhelm.models.optimisation.problem import Problem
 
 _HIGHEST_YIELD = 15  # no heat pump does better, so a larger figure is a percentage
 

@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from models.arrays import Floats
-from models.assets.base import BusAsset
-from models.assets.switching import Switch, add_switch
-from models.errors import SpecError
-from models.formulation.weights import Penalty
-from models.plan import Columns
-from models.spec import Duration, NonNegative, Positive, Spec
-from models.values import Emissions, Price, Value
+from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.assets.switching import Switch, add_switch
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.plan import Columns
+from gridhelm.models.core.spec import Duration, NonNegative, Positive, Spec
+from gridhelm.models.core.values import Emissions, Price, Value
+from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block, Expressions
-    from models.problem import Problem
+    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.optimisation.problem import Problem
 
 _ROUNDING_KWH = 1e-3
 

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from models.arrays import Floats
-from models.assets.base import BusAsset
-from models.assets.contract import MOST_CONTRACTS, Contract, settle_in_order
-from models.errors import SpecError
-from models.settings.resilience import OutageRisk
-from models.spec import HOUR, Name, NonNegative
-from models.timeline import Timeline, step_end, step_start
-from models.values import Emissions, OptionalPrice, Price, Value, evaluate
+from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.spec import HOUR, Name, NonNegative
+from gridhelm.models.core.timeline import Timeline, step_end, step_start
+from gridhelm.models.core.values import Emissions, OptionalPrice, Price, Value, evaluate
+from gridhelm.models.settings.resilience import OutageRisk
+from gridhelm.models.tariffs.contract import MOST_CONTRACTS, Contract, settle_in_order
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block, Expressions
-    from models.problem import Problem
+    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.optimisation.problem import Problem
 
 _NEGLIGIBLE_KW = 1e-4
 

@@ -9,18 +9,18 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import model_validator
 
-from models.arrays import Flags, Floats
-from models.assets.base import BusAsset
-from models.assets.job_runs import RecurringRun, Slots, is_displaced, usable_span
-from models.errors import SpecError
-from models.formulation.weights import Penalty
-from models.plan import Columns
-from models.spec import DAY, HOUR, NonNegative, Positive
-from models.state import AssetState, JobRequest
+from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.assets.job_runs import RecurringRun, Slots, is_displaced, usable_span
+from gridhelm.models.core.arrays import Flags, Floats
+from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.plan import Columns
+from gridhelm.models.core.spec import DAY, HOUR, NonNegative, Positive
+from gridhelm.models.core.state import AssetState, JobRequest
+from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block, Expressions, Operand
-    from models.problem import Problem
+    from gridhelm.models.formulation.block import Block, Expressions, Operand
+    from gridhelm.models.optimisation.problem import Problem
 
 _SHORTFALL_WEIGHT = 90  # a missed deadline outranks every other wish, but not an operator's order
 _NEGLIGIBLE_H = 5 / HOUR  # what takes less than this at full power is not worth another start
@@ -126,7 +126,7 @@ class Job(BusAsset):
         counted_kwh = block.input("counted_hours", lambda p: layout(p).counted_hours) * power
         delivered = block.totals(counted_kwh, runs)
         owed = block.input("owed", lambda p: layout(p).slots.owed_kwh, len(runs))
-        short = block.slack("short", Penalty.WISH, _SHORTFALL_WEIGHT, size=len(runs))
+        short = block.slack("short", Penalty.SOFT_LIMIT, _SHORTFALL_WEIGHT, size=len(runs))
         short = short + self._allow_for_faults(block, owed)
         spare = block.input("spare", lambda p: layout(p).spare_kwh, len(runs))
         excess = block.variable("excess", spare, size=len(runs))
@@ -171,7 +171,7 @@ class Job(BusAsset):
         starts = block.variable("start", 1)
         working = in_window * running
         block.at_most("starting", working - follows * block.before(working, under_way[:1]), starts)
-        restarts = block.slack("restarts", Penalty.WISH, self.max_kw, size=len(runs))
+        restarts = block.slack("restarts", Penalty.SOFT_LIMIT, self.max_kw, size=len(runs))
         begun: Expressions = block.totals(starts, runs) + under_way - restarts
         block.at_most("one_piece", begun, 1)
         return begun
@@ -211,7 +211,7 @@ class _Layout:
     @cached_property
     def later_prices(self) -> Floats:
         """What a kWh will cost after the horizon, if the hours there are like those in it and the cheapest are used."""
-        from models.leftover import supply_prices  # it imports the assets
+        from gridhelm.models.optimisation.terminal_value import supply_prices  # it imports the assets
 
         slots, later = self.slots, np.zeros(len(self.slots.owed_kwh))
         if self._problem.cyclic:  # the rest of the run is the one under way at the day's start

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.spec import DAY, HOUR, MINUTE, Positive
-from models.state import JobRequest
-from models.timeline import Timeline, iso, local_date, local_moment, step_end, step_start
-from models.values import WEEKDAYS, Window
+from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.spec import DAY, HOUR, MINUTE, Positive
+from gridhelm.models.core.state import JobRequest
+from gridhelm.models.core.timeline import Timeline, iso, local_date, local_moment, step_end, step_start
+from gridhelm.models.core.values import WEEKDAYS, Window
 
 RECURRING = "recurring "
 """Begins the id of a run that comes from the site file."""

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
-from models.assets.base import Asset
-from models.errors import KeyPath, SpecError
-from models.settings.resilience import OutageRisk
-from models.spec import Efficiency, Name, NonNegative
+from gridhelm.models.assets.base import Asset
+from gridhelm.models.core.errors import KeyPath, SpecError
+from gridhelm.models.core.spec import Efficiency, Name, NonNegative
+from gridhelm.models.settings.resilience import OutageRisk
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block
+    from gridhelm.models.formulation.block import Block
 
 
 class Line(Asset):

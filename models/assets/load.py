@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets.base import BusAsset
-from models.formulation.weights import Penalty
-from models.spec import NonNegative, Percent, Spec
-from models.timeline import Timeline
-from models.values import OptionalPrice, Power, evaluate
+from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.spec import NonNegative, Percent, Spec
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.core.values import OptionalPrice, Power, evaluate
+from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block, Expressions
-    from models.problem import Problem
+    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.optimisation.problem import Problem
 
 
 class Shift(Spec):
@@ -114,7 +114,7 @@ class Load(BusAsset):
             today = np.arange(len(days)) == 0
             earlier = block.input("shifted", lambda p: today * p.states[name].shifted_today_kwh, size=len(days))
             over, under = (
-                block.slack(way, Penalty.WISH, 1, size=len(days), stage="shared") for way in ("over", "under")
+                block.slack(way, Penalty.SOFT_LIMIT, 1, size=len(days), stage="shared") for way in ("over", "under")
             )
             block.equal("daily_sum", earlier + block.totals(block.hours * (added - removed), days), over - under)
         return np.asarray(added - removed)

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from models.arrays import Floats
-from models.assets.base import BusAsset
-from models.spec import Efficiency, NonNegative, Positive, Spec
-from models.timeline import Timeline
-from models.units import Quantity
-from models.values import Value, evaluate
+from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.spec import Efficiency, NonNegative, Positive, Spec
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.core.units import Quantity
+from gridhelm.models.core.values import Value, evaluate
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block
-    from models.problem import Problem
+    from gridhelm.models.formulation.block import Block
+    from gridhelm.models.optimisation.problem import Problem
 
 
 class WindTurbine(Spec):

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from models.arrays import Floats
-from models.assets.base import BusAsset
-from models.errors import SpecError
-from models.formulation.weights import Penalty
-from models.spec import DAY, Efficiency, NonNegative, Percent, Positive
-from models.state import AssetState, Reading
-from models.timeline import wall_clock
+from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.spec import DAY, Efficiency, NonNegative, Percent, Positive
+from gridhelm.models.core.state import AssetState, Reading
+from gridhelm.models.core.timeline import wall_clock
+from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block, Expressions
-    from models.problem import Problem
+    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.optimisation.problem import Problem
 
 
 class Storage(BusAsset):
@@ -91,7 +91,7 @@ class Storage(BusAsset):
             earlier = block.before(level, block.rated(initial))
             if self.soc_final_pct is not None:
                 final = block.input("final", self._final_kwh)
-                block.at_most("final_level", block.rated(final), level + block.slack("short", Penalty.WISH, 10))
+                block.at_most("final_level", block.rated(final), level + block.slack("short", Penalty.SOFT_LIMIT, 10))
         kept = block.input("retention", lambda p: self.retention(p.timeline.hours)) if self.loss_pct_per_h else 1
         stored = block.hours * (self.charge_efficiency * charge - discharge * (1 / self.discharge_efficiency))
         block.equal("level", kept * earlier + stored, level, price_as="energy_value")
@@ -130,8 +130,8 @@ class Storage(BusAsset):
 
         most_below = block.input("most_below", lambda p: self._most_below_kwh(p, name))
         most_above = block.input("most_above", lambda p: np.maximum(idle_kwh(p) - self.kwh(self.soc_max_pct), 0))
-        below = block.slack("below_band", Penalty.WISH, 1, most_below)
-        above = block.slack("above_band", Penalty.WISH, 1, most_above)
+        below = block.slack("below_band", Penalty.SOFT_LIMIT, 1, most_below)
+        above = block.slack("above_band", Penalty.SOFT_LIMIT, 1, most_above)
         block.exclusive(discharge, below)
         block.exclusive(charge, above)
         return np.asarray(above - below)

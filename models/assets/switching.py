@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from models.arrays import Floats
-from models.formulation.weights import Penalty
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block, Expressions
-    from models.problem import Problem
+    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.optimisation.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Storage
-from models.plan import Columns
-from models.setpoints import GridBand, Setpoint
-from models.spec import HOUR
-from models.timeline import Timeline, next_midnight
-from models.zones import MeterZone
+from gridhelm.models.assets import Storage
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.plan import Columns
+from gridhelm.models.core.setpoints import GridBand, Setpoint
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.timeline import Timeline, next_midnight
+from gridhelm.models.site.zones import MeterZone
 
 _RESOLUTION = 1e-4
 """Of the zone's flows: less is the solver's noise."""

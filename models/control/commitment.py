@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Generator, Load, Storage
-from models.bill import cost_by_step
-from models.control.orders import ordered
-from models.decision import Commitment, Snapshot
-from models.dispatch import NEGLIGIBLE_KW
-from models.plan import Plan
-from models.problem import Problem
-from models.samples import Samples
-from models.site import Site
-from models.spec import HOUR
-from models.state import Override
-from models.timeline import Timeline, next_midnight
-from models.values import SeriesRef
+from gridhelm.models.accounting.bill import cost_by_step
+from gridhelm.models.assets import Generator, Load, Storage
+from gridhelm.models.control.decision import Commitment, Snapshot
+from gridhelm.models.control.orders import ordered
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.samples import Samples
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.state import Override
+from gridhelm.models.core.timeline import Timeline, next_midnight
+from gridhelm.models.core.values import SeriesRef
+from gridhelm.models.dispatch.plan_setpoints import NEGLIGIBLE_KW
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.site import Site
 
 SETTLING_SPAN = 3 * HOUR
 

@@ -4,10 +4,10 @@ from datetime import timedelta
 
 import numpy as np
 
-from models.decision import Snapshot
-from models.site import Site
-from models.spec import HOUR, MINUTE
-from models.timeline import Timeline, local_date, local_moment, next_midnight
+from gridhelm.models.control.decision import Snapshot
+from gridhelm.models.core.spec import HOUR, MINUTE
+from gridhelm.models.core.timeline import Timeline, local_date, local_moment, next_midnight
+from gridhelm.models.site import Site
 
 FINE_SPAN = 4 * HOUR
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from models.assets import Storage
-from models.problem import Problem
-from models.spec import HOUR
+from gridhelm.models.assets import Storage
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.optimisation.problem import Problem
 
 HOLDS_FOR = HOUR
 """A cold battery warms and a full one empties, so the ratings hold after that."""

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.arrays import Floats
-from models.decision import HISTORY, Snapshot
-from models.formulation.network import Network
-from models.leftover import running_price
-from models.problem import Problem
-from models.spec import DAY, HOUR
-from models.timeline import Timeline, next_month
-from models.values import evaluate
-from models.zones import MeterZone, meter_zones
+from gridhelm.models.control.decision import HISTORY, Snapshot
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.timeline import Timeline, next_month
+from gridhelm.models.core.values import evaluate
+from gridhelm.models.optimisation.network import Network
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.optimisation.terminal_value import running_price
+from gridhelm.models.site.zones import MeterZone, meter_zones
 
 FILL_SHARES = np.array([0.02, 0.15, 0.4, 0.7, 1])
 """Where each curve of peak against stored energy is sampled."""

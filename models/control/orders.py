@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Renewable
-from models.problem import Problem, Target
-from models.state import Override
-from models.timeline import Timeline
+from gridhelm.models.assets import Renewable
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.state import Override
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.optimisation.problem import Problem, Target
 
 _COLUMNS = ("power_kw", "running", "shift_kw")
 

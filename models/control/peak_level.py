@@ -6,10 +6,10 @@ stays away, the first step would never do so, and the stores would be empty by t
 
 from dataclasses import dataclass, replace
 
-from models.assets import Grid
-from models.formulation.network import Network
-from models.problem import Problem
-from models.spec import HOUR
+from gridhelm.models.assets import Grid
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.optimisation.network import Network
+from gridhelm.models.optimisation.problem import Problem
 
 UNFORESEEN_SPAN = 24 * HOUR
 SURCHARGE = 1.0

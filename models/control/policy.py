@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from models.site import Site
+from gridhelm.models.site import Site
 
 _SCENARIO_BUDGET = 2400
 """Assets × steps × scenarios in a cycle. Small sites gain most from scenarios, and can afford many."""

@@ -1,1 +1,1 @@
-"""The one Pyomo formulation, and its compilation to matrices whose values can be renewed in a moment."""
+"""The terms in which assets and charges write their equations."""

@@ -13,10 +13,10 @@ import numpy as np
 import pyomo.core as pyo
 from numpy.typing import ArrayLike, NDArray
 
-from models.arrays import Ints
-from models.formulation.weights import TIE_BREAK, Penalty
-from models.problem import Problem
-from models.values import SeriesRef, TimeOfUse, Value
+from gridhelm.models.core.arrays import Ints
+from gridhelm.models.core.values import SeriesRef, TimeOfUse, Value
+from gridhelm.models.formulation.weights import TIE_BREAK, Penalty
+from gridhelm.models.optimisation.problem import Problem
 
 Expressions = NDArray[np.object_]
 Operand = Expressions | float

@@ -9,7 +9,7 @@ TIE_BREAK = 1e-4
 class Penalty(IntEnum):
     """The price of a miss as a multiple of the dearest real price. Penalties count only if no plan is free of them."""
 
-    WISH = 10
+    SOFT_LIMIT = 10
     ORDER = 1_000
     UNSERVED = 10_000
     UNSERVED_CRITICAL = 20_000

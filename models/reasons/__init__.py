@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 
-from models.assets import Generator, Job, Load, Renewable, Storage
-from models.plan import Plan
-from models.reasons.codes import Code, Reason
-from models.reasons.demand import job_reason, load_reason
-from models.reasons.situation import Situation
-from models.reasons.storage import storage_reason, stored_energy_note
-from models.reasons.supply import generator_reason, renewable_reason
-from models.setpoints import Setpoint
-from models.site import Site
-from models.spec import format_duration
-from models.state import AssetState, Override
-from models.wording import kw
+from gridhelm.models.assets import Generator, Job, Load, Renewable, Storage
+from gridhelm.models.core.formatting import kw
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.spec import format_duration
+from gridhelm.models.core.state import AssetState, Override
+from gridhelm.models.reasons.codes import Code, Reason
+from gridhelm.models.reasons.demand import job_reason, load_reason
+from gridhelm.models.reasons.situation import Situation
+from gridhelm.models.reasons.storage import storage_reason, stored_energy_note
+from gridhelm.models.reasons.supply import generator_reason, renewable_reason
+from gridhelm.models.site import Site
 
 __all__ = ["Code", "explain"]
 

@@ -1,10 +1,10 @@
 """Why a load is moved or shed, and why a job runs or waits."""
 
-from models.assets import Job, Load
-from models.reasons.codes import Code, Reason
-from models.reasons.situation import NOISE_KW, Situation, reaches
-from models.setpoints import Setpoint
-from models.wording import kw, kwh
+from gridhelm.models.assets import Job, Load
+from gridhelm.models.core.formatting import kw, kwh
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.reasons.codes import Code, Reason
+from gridhelm.models.reasons.situation import NOISE_KW, Situation, reaches
 
 
 def load_reason(now: Situation, name: str, load: Load, setpoint: Setpoint) -> Reason:

@@ -7,16 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from models.arrays import Flags, Floats
-from models.assets import Grid, Job, Line, Load, Renewable
-from models.formulation.weights import Penalty
-from models.plan import Plan
-from models.problem import Problem
-from models.scenarios import Scenarios
-from models.site import Site
-from models.state import AssetState
-from models.values import Value, evaluate
-from models.wording import figure, kw
+from gridhelm.models.assets import Grid, Job, Line, Load, Renewable
+from gridhelm.models.core.arrays import Flags, Floats
+from gridhelm.models.core.formatting import figure, kw
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.scenarios import Scenarios
+from gridhelm.models.core.state import AssetState
+from gridhelm.models.core.values import Value, evaluate
+from gridhelm.models.formulation.weights import Penalty
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.site import Site
 
 NOISE_KW = 1e-3
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from models.assets import Storage
-from models.reasons.codes import Code, Reason
-from models.reasons.situation import NOISE_KW, Situation, reaches
-from models.setpoints import GridBand, Setpoint
-from models.spec import DAY
-from models.timeline import wall_clock
-from models.wording import figure, kw
+from gridhelm.models.assets import Storage
+from gridhelm.models.core.formatting import figure, kw
+from gridhelm.models.core.setpoints import GridBand, Setpoint
+from gridhelm.models.core.spec import DAY
+from gridhelm.models.core.timeline import wall_clock
+from gridhelm.models.reasons.codes import Code, Reason
+from gridhelm.models.reasons.situation import NOISE_KW, Situation, reaches
 
 _NOISE_PCT = 0.05
 

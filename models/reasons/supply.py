@@ -1,10 +1,10 @@
 """Why a generator or converter runs or stands, and why a renewable is curtailed."""
 
-from models.assets import Converter, Generator, Renewable
-from models.reasons.codes import Code, Reason
-from models.reasons.situation import NOISE_KW, Situation, reaches
-from models.setpoints import Setpoint
-from models.wording import figure, kw, kwh
+from gridhelm.models.assets import Converter, Generator, Renewable
+from gridhelm.models.core.formatting import figure, kw, kwh
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.reasons.codes import Code, Reason
+from gridhelm.models.reasons.situation import NOISE_KW, Situation, reaches
 
 
 def generator_reason(now: Situation, name: str, unit: Generator, setpoint: Setpoint) -> Reason:

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Generator, Storage
-from models.formulation.weights import Penalty
-from models.problem import Problem
-from models.resilience.island import needs_of
-from models.solving.solver import Solver
+from gridhelm.models.assets import Generator, Storage
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.formulation.weights import Penalty
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.optimisation.solver import Solver
+from gridhelm.models.resilience.island import needs_of
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block, Expressions
-    from models.formulation.network import Network
+    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.optimisation.network import Network
 
 BLOCK = "resilience:autonomy"
 
@@ -43,7 +43,7 @@ class _Autonomy:
 
 def _keep_level(block: "Block", name: str, store: Storage, own: "Block") -> "Expressions":
     floor_kwh = block.input(f"{name} floor", lambda p: p.extra[f"kept_kwh:{name}"] * (1 - p.after_fault))
-    short = block.slack(f"{name} short", Penalty.WISH, block.hours)
+    short = block.slack(f"{name} short", Penalty.SOFT_LIMIT, block.hours)
     block.at_most(f"{name} level", floor_kwh, own.outputs["soc_pct"] * store.kwh(1) + short)
     return short
 
@@ -58,7 +58,7 @@ def _keep_budget(block: "Block", name: str, budget_kwh: float, own: "Block") -> 
         return np.maximum(budget_kwh - kept, 0)
 
     counted_hours = block.input(f"{name} hours", lambda p: p.timeline.hours * (1 - p.after_fault))
-    short = block.slack(f"{name} short", Penalty.WISH, 1, size=len(days))
+    short = block.slack(f"{name} short", Penalty.SOFT_LIMIT, 1, size=len(days))
     free = block.input(f"{name} free", free_kwh, size=len(days))
     block.at_most(f"{name} budget", block.totals(counted_hours * own.outputs["power_kw"], days), free + short)
     by_step = np.zeros(block.steps, dtype=object)

@@ -2,8 +2,8 @@
 
 from typing import TypeVar
 
-from models.assets import BusAsset
-from models.site import Site
+from gridhelm.models.assets import BusAsset
+from gridhelm.models.site import Site
 
 BusAssetT = TypeVar("BusAssetT", bound=BusAsset)
 

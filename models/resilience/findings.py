@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Load
-from models.plan import Plan, Violation, violations_in
-from models.problem import Problem
-from models.resilience import autonomy, reserve, welfare
-from models.resilience.electric import electric
-from models.site import Site
-from models.spec import format_duration
+from gridhelm.models.assets import Load
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.plan import Plan, Violation, violations_in
+from gridhelm.models.core.spec import format_duration
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.resilience import autonomy, reserve, welfare
+from gridhelm.models.resilience.electric import electric
+from gridhelm.models.site import Site
 
 if TYPE_CHECKING:
-    from models.solving.solver import Solution
+    from gridhelm.models.optimisation.solver import Solution
 
 _NOISE = 1e-2
 

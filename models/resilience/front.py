@@ -6,26 +6,26 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from models.assets import Load
-from models.problem import Problem
-from models.resilience.electric import electric
-from models.resilience.welfare import not_served_kwh, welfare_of, with_min_welfare
-from models.solving.highs import Limits
-from models.solving.solver import Solution, Solver
+from gridhelm.models.assets import Load
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.optimisation.solver import Solution, Solver
+from gridhelm.models.resilience.electric import electric
+from gridhelm.models.resilience.welfare import not_served_kwh, welfare_of, with_min_welfare
 
 DEFAULT_POINTS = 20
 _WELFARE_NOISE = 1e-6
 _COST_NOISE = 1e-7
 
 
-class Outcome(Protocol):
+class Evaluation(Protocol):
     @property
     def cost(self) -> float: ...
     @property
     def welfare(self) -> float: ...
 
 
-OutcomeT = TypeVar("OutcomeT", bound=Outcome)
+OutcomeT = TypeVar("OutcomeT", bound=Evaluation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ def undominated(points: Sequence[OutcomeT]) -> list[OutcomeT]:
     return kept[::-1]
 
 
-def satisfactions(points: Sequence[Outcome]) -> list[tuple[float, float]]:
+def satisfactions(points: Sequence[Evaluation]) -> list[tuple[float, float]]:
     """Each point's cost and welfare, scaled from 0 at the worst of all points to 1 at the best."""
     merits = np.array([(-point.cost, point.welfare) for point in points], dtype=float)
     spans = np.ptp(merits, axis=0)
@@ -91,7 +91,7 @@ def satisfactions(points: Sequence[Outcome]) -> list[tuple[float, float]]:
     return [(cost, welfare) for cost, welfare in scaled.tolist()]
 
 
-def compromise(points: Sequence[Outcome]) -> int:
+def compromise(points: Sequence[Evaluation]) -> int:
     """The point whose smaller satisfaction is largest. Of two that are equal, the one that serves more."""
     least = [round(min(pair), 9) for pair in satisfactions(points)]
     return max(range(len(points)), key=lambda index: (least[index], points[index].welfare))

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Grid, Line
-from models.problem import Problem
-from models.settings.resilience import OutageRisk
-from models.site import Site
-from models.spec import HOUR
-from models.state import OutageNotice
-from models.timeline import Timeline
-from models.values import Value, evaluate
+from gridhelm.models.assets import Grid, Line
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.state import OutageNotice
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.core.values import Value, evaluate
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.settings.resilience import OutageRisk
+from gridhelm.models.site import Site
 
 NEGLIGIBLE_FAULTS = 1e-3
 """Fewer expected faults than this in a whole horizon are calm weather."""

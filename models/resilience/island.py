@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.assets import Generator, Grid, Load, Storage
-from models.plan import Columns
-from models.problem import Problem, Terms
-from models.resilience.electric import electric
-from models.resilience.losses import add_loss, let_renewables_trip
-from models.scenarios import Scenarios
-from models.site import Site
-from models.solving.highs import Limits
-from models.solving.solver import Solution, Solver
-from models.spec import DAY, HOUR
-from models.state import AssetState
-from models.timeline import Timeline, local_date, midnight
+from gridhelm.models.assets import Generator, Grid, Load, Storage
+from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.plan import Columns
+from gridhelm.models.core.scenarios import Scenarios
+from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.state import AssetState
+from gridhelm.models.core.timeline import Timeline, local_date, midnight
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.problem import Problem, Terms
+from gridhelm.models.optimisation.solver import Solution, Solver
+from gridhelm.models.resilience.electric import electric
+from gridhelm.models.resilience.losses import add_loss, let_renewables_trip
+from gridhelm.models.site import Site
 
 if TYPE_CHECKING:
-    from models.formulation.network import Network
+    from gridhelm.models.optimisation.network import Network
 
 LONGEST_ENDURANCE = 2 * DAY
 """Or the site's `autonomy`, if that is longer."""

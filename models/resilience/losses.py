@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Load, Renewable, Storage
-from models.leftover import simple_leftover
-from models.problem import Problem
+from gridhelm.models.assets import Load, Renewable, Storage
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.optimisation.terminal_value import simple_leftover
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block, Expressions
-    from models.formulation.network import Network
+    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.optimisation.network import Network
 
 _SPILL_IN_LOSSES = 5  # so that no load is served by making a surplus that nothing can take
 

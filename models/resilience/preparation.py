@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.assets import Generator, Grid, Line
-from models.problem import Problem
-from models.resilience.autonomy import with_autonomy
-from models.resilience.electric import electric, electric_buses
-from models.resilience.front import DEFAULT_POINTS, trace_front
-from models.resilience.hazards import Hazard, hazards_of, risks, with_known_outages
-from models.resilience.island import endurance_h
-from models.resilience.losses import PricedLosses
-from models.resilience.reserve import FaultReserve, StandingReserve
-from models.resilience.tree import branches_of, with_branches
-from models.resilience.welfare import with_min_welfare
-from models.solving.highs import Limits
-from models.solving.solver import Solver
-from models.state import OutageNotice
+from gridhelm.models.assets import Generator, Grid, Line
+from gridhelm.models.core.state import OutageNotice
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.optimisation.solver import Solver
+from gridhelm.models.resilience.autonomy import with_autonomy
+from gridhelm.models.resilience.electric import electric, electric_buses
+from gridhelm.models.resilience.front import DEFAULT_POINTS, trace_front
+from gridhelm.models.resilience.hazards import Hazard, hazards_of, risks, with_known_outages
+from gridhelm.models.resilience.island import endurance_h
+from gridhelm.models.resilience.losses import PricedLosses
+from gridhelm.models.resilience.reserve import FaultReserve, StandingReserve
+from gridhelm.models.resilience.tree import branches_of, with_branches
+from gridhelm.models.resilience.welfare import with_min_welfare
 
 _COMPROMISE_LIMITS = Limits(gap=1e-3, time_s=5, exact=False, nodes=200)
 

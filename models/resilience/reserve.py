@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Converter, Generator, Grid, Job, Line, Load, Storage
-from models.formulation.weights import Penalty
-from models.problem import Problem
-from models.resilience.electric import electric, electric_buses
-from models.resilience.losses import loss_price, served_kw
-from models.spec import HOUR
+from gridhelm.models.assets import Converter, Generator, Grid, Job, Line, Load, Storage
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.formulation.weights import Penalty
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.resilience.electric import electric, electric_buses
+from gridhelm.models.resilience.losses import loss_price, served_kw
 
 if TYPE_CHECKING:
-    from models.formulation.block import Block, Expressions, Operand
-    from models.formulation.network import Network
+    from gridhelm.models.formulation.block import Block, Expressions, Operand
+    from gridhelm.models.optimisation.network import Network
 
 STANDING_BLOCK = "resilience:reserve"
 
@@ -31,7 +31,7 @@ class StandingReserve:
         spare = _Headroom(network, block, applies, failing=()).by_bus
         for name, load in electric(site, Load).items():
             spare[load.bus] -= site.resilience.spinning_reserve_pct / 100 * served_kw(network, name, load, "reserve")
-        shorts = {bus: block.slack(f"{bus} short", Penalty.WISH, block.hours) for bus in spare}
+        shorts = {bus: block.slack(f"{bus} short", Penalty.SOFT_LIMIT, block.hours) for bus in spare}
         for bus, short in shorts.items():
             block.at_most(f"{bus} reserve", 0, applies * spare[bus] + short)
         block.output("short_kw", sum(shorts.values()))

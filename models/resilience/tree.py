@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.assets import Generator, Job
-from models.problem import Problem, Terms
-from models.resilience.hazards import Hazard, steps_out
-from models.timeline import Timeline, next_midnight
+from gridhelm.models.assets import Generator, Job
+from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.timeline import Timeline, next_midnight
+from gridhelm.models.optimisation.problem import Problem, Terms
+from gridhelm.models.resilience.hazards import Hazard, steps_out
 
 MOST_BRANCHES = 12
 _FEWEST_A_HAZARD = 3

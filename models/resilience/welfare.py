@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Load
-from models.formulation.weights import TIE_BREAK, Penalty
-from models.plan import Plan
-from models.problem import Problem
-from models.resilience.electric import electric
-from models.site import Site
-from models.values import evaluate
+from gridhelm.models.assets import Load
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.values import evaluate
+from gridhelm.models.formulation.weights import TIE_BREAK, Penalty
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.resilience.electric import electric
+from gridhelm.models.site import Site
 
 if TYPE_CHECKING:
-    from models.formulation.network import Network
+    from gridhelm.models.optimisation.network import Network
 
 BLOCK = "resilience:welfare"
 
@@ -58,7 +58,7 @@ class _MinimumWelfare:
 
         hours = block.input("counted_hours", lambda p: p.timeline.hours * (1 - p.after_fault))
         shed_kwh = {name: hours * network.blocks[name].outputs["shed_kw"] for name in loads}
-        over = block.slack("over", Penalty.WISH, 1, size=len(days))
+        over = block.slack("over", Penalty.SOFT_LIMIT, 1, size=len(days))
         total_kwh = block.totals(sum(shed_kwh.values(), 0 * hours), days)
         block.at_most("welfare", total_kwh, block.input("allowed", allowed_kwh, size=len(days)) + over)
         block.output("over_kwh", block.total(over))

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from models.errors import SpecError
-from models.spec import DAY, HOUR, MINUTE, ClockTime, Duration, NonNegative, Spec, format_duration
+from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.spec import DAY, HOUR, MINUTE, ClockTime, Duration, NonNegative, Spec, format_duration
 
 MOST_STEPS = 2016  # a week of five-minute steps
 

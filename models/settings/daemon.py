@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from models.spec import DAY, HOUR, MINUTE, Duration, Spec
+from gridhelm.models.core.spec import DAY, HOUR, MINUTE, Duration, Spec
 
 Wait = Annotated[Duration, Field(ge=1)]
 

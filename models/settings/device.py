@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from models.errors import SpecError
-from models.spec import Positive, Spec
+from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.spec import Positive, Spec
 
 Scalar = bool | int | float | str
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from models.settings.influx import check_hold
-from models.spec import DAY, Duration, Spec, ZoneName
+from gridhelm.models.core.spec import DAY, Duration, Spec, ZoneName
+from gridhelm.models.settings.influx import check_hold
 
 
 class FileSource(Spec):

@@ -6,9 +6,9 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from models.errors import SpecError
-from models.settings.secrets import Login, Secret
-from models.spec import DAY, MINUTE, Duration, Spec
+from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.spec import DAY, MINUTE, Duration, Spec
+from gridhelm.models.settings.secrets import Login, Secret
 
 LONGEST_HOLD = 366 * DAY
 

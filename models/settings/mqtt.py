@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from models.errors import SpecError
-from models.settings.secrets import Login
-from models.spec import Duration, format_duration
+from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.spec import Duration, format_duration
+from gridhelm.models.settings.secrets import Login
 
 
 class MqttSettings(Login):

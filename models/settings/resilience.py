@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from models.arrays import Floats
-from models.spec import DAY, HOUR, MINUTE, Duration, NonNegative, Percent, Spec
-from models.units import Quantity
-from models.values import OptionalPrice, Value
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.spec import DAY, HOUR, MINUTE, Duration, NonNegative, Percent, Spec
+from gridhelm.models.core.units import Quantity
+from gridhelm.models.core.values import OptionalPrice, Value
 
 if TYPE_CHECKING:
-    from models.problem import Problem
+    from gridhelm.models.optimisation.problem import Problem
 
 _LOSS_IN_TYPICAL_PRICES = 100
 _LONGEST = 7 * DAY

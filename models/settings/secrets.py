@@ -9,8 +9,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, SecretStr, model_validator
 
-from models.errors import SpecError
-from models.spec import Spec
+from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.spec import Spec
 
 SECRET_KEYS = frozenset({"password", "token"})
 """No message may quote the value of one of these keys."""

@@ -8,12 +8,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Discriminator, Tag, field_validator, model_validator
 
-from models.errors import SpecError
-from models.settings.file_source import FileSource
-from models.settings.influx import InfluxSource
-from models.spec import ClockTime, Spec
-from models.timeline import local_date, local_moment, midnight
-from models.units import Unit, parse_unit
+from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.spec import ClockTime, Spec
+from gridhelm.models.core.timeline import local_date, local_moment, midnight
+from gridhelm.models.core.units import Unit, parse_unit
+from gridhelm.models.settings.file_source import FileSource
+from gridhelm.models.settings.influx import InfluxSource
 
 
 def _kind(source: object) -> str:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from models.arrays import Floats
-from models.errors import InputError
-from models.settings.control import Risk
-from models.studies.case import Case
-from models.studies.master import Cuts, Master, Trial
-from models.studies.search import SMALLEST_GAP, Bounds, Map, Watcher
-from models.studies.subproblems import Basis, Fence, Task, describe, operate
-from models.studies.totals import Totals, expected_totals
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.settings.control import Risk
+from gridhelm.models.studies.case import Case
+from gridhelm.models.studies.master import Cuts, Master, Trial
+from gridhelm.models.studies.search import SMALLEST_GAP, Bounds, Map, Watcher
+from gridhelm.models.studies.subproblems import Basis, Fence, Task, describe, operate
+from gridhelm.models.studies.totals import Totals, expected_totals
 
 _PILOT_SCENARIOS = 3
 _PILOT_GAP = 3e-3

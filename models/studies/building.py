@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from models.studies.sizing_study import SizingStudy
+from gridhelm.models.studies.sizing_study import SizingStudy
 
 _RATINGS = {
     *("max_kw", "ramp_kw_per_h", "daily_energy_kwh", "power_kw"),

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from models.accounting import initial_state
-from models.arrays import Floats, Ints
-from models.assets import Generator, Grid, Storage
-from models.problem import Extension, Problem, Terms
-from models.scenarios import Scenarios
-from models.settings.mqtt import MqttSettings
-from models.site import Site
-from models.studies.days import Calendar
-from models.studies.futures import Futures
-from models.values import Value
+from gridhelm.models.accounting.states import initial_state
+from gridhelm.models.assets import Generator, Grid, Storage
+from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.scenarios import Scenarios
+from gridhelm.models.core.values import Value
+from gridhelm.models.optimisation.problem import Extension, Problem, Terms
+from gridhelm.models.settings.mqtt import MqttSettings
+from gridhelm.models.site import Site
+from gridhelm.models.studies.days import Calendar
+from gridhelm.models.studies.futures import Futures
 
 if TYPE_CHECKING:
-    from models.formulation.network import Network
+    from gridhelm.models.optimisation.network import Network
 
 _BATCH = 10
 

@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Asset, Converter, Line, Storage
-from models.problem import Terms
-from models.site import Site
-from models.solving.highs import Highs, Limits
-from models.solving.program import InfeasibleError, Program, reduce
-from models.studies.case import Case, Choice
-from models.studies.contracts_study import ContractsStudy
-from models.studies.days import History
-from models.studies.finance import risk_figures
-from models.studies.futures import futures_of
-from models.studies.operation import Operation, whole_program
-from models.studies.search import Bounds
-from models.studies.seasons import season_days
-from models.studies.study import with_assets
-from models.studies.subproblems import explain_infeasible
-from models.studies.tightening import tightened
+from gridhelm.models.assets import Asset, Converter, Line, Storage
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.optimisation.highs import Highs, Limits
+from gridhelm.models.optimisation.problem import Terms
+from gridhelm.models.optimisation.program import InfeasibleError, Program, reduce
+from gridhelm.models.site import Site
+from gridhelm.models.studies.case import Case, Choice
+from gridhelm.models.studies.contracts_study import ContractsStudy
+from gridhelm.models.studies.days import History
+from gridhelm.models.studies.finance import risk_figures
+from gridhelm.models.studies.futures import futures_of
+from gridhelm.models.studies.operation import Operation, whole_program
+from gridhelm.models.studies.search import Bounds
+from gridhelm.models.studies.seasons import season_days
+from gridhelm.models.studies.study import with_assets
+from gridhelm.models.studies.subproblems import explain_infeasible
+from gridhelm.models.studies.tightening import tightened
 
 EFFICIENCY_GAIN = 0.01
 """Relative: 0.8 becomes 0.808."""

@@ -5,23 +5,23 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from models.assets import Grid
-from models.assets.contract import MOST_CONTRACTS, Conditions, Contract
-from models.errors import SpecError, suggest
-from models.site import Site
-from models.spec import DAY, ClockTime, Day, Duration, Name, Positive
-from models.studies.study import Study, with_assets
+from gridhelm.models.assets import Grid
+from gridhelm.models.core.errors import SpecError, suggest
+from gridhelm.models.core.spec import DAY, ClockTime, Day, Duration, Name, Positive
+from gridhelm.models.site import Site
+from gridhelm.models.studies.study import Study, with_assets
+from gridhelm.models.tariffs.contract import MOST_CONTRACTS, Contract, ContractTerms
 
 _LONGEST_SPAN_DAYS = 1830
 
 
-class Offer(Conditions):
+class Offer(ContractTerms):
     grid: Name
     """The site's grid asset whose import it would settle."""
     max_kw: Positive
 
     def signed(self, volume_kw: float) -> Contract:
-        conditions = {key: getattr(self, key) for key in self.model_fields_set & Conditions.model_fields.keys()}
+        conditions = {key: getattr(self, key) for key in self.model_fields_set & ContractTerms.model_fields.keys()}
         return Contract(volume_kw=volume_kw, **conditions)
 
 

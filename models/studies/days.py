@@ -7,13 +7,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from models.arrays import Flags, Floats
-from models.assets import Grid, Job
-from models.errors import InputError
-from models.samples import SeriesData
-from models.site import Site
-from models.timeline import Timeline, local_date, wall_clock
-from models.values import TimeOfUse, Value, Window
+from gridhelm.models.assets import Grid, Job
+from gridhelm.models.core.arrays import Flags, Floats
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.samples import SeriesData
+from gridhelm.models.core.timeline import Timeline, local_date, wall_clock
+from gridhelm.models.core.values import TimeOfUse, Value, Window
+from gridhelm.models.site import Site
 
 History = Mapping[str, SeriesData]
 

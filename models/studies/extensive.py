@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import Floats
-from models.settings.control import Risk
-from models.solving.search import load
-from models.studies.case import Case
-from models.studies.operation import Operation, whole_program
-from models.studies.search import Bounds, Watcher, plain_highs
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.optimisation.search import load
+from gridhelm.models.settings.control import Risk
+from gridhelm.models.studies.case import Case
+from gridhelm.models.studies.operation import Operation, whole_program
+from gridhelm.models.studies.search import Bounds, Watcher, plain_highs
 
 _FEASIBLE_POINT = 2
 _LOOK_S, _GRACE_S = 0.2, 2

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from models.arrays import Floats
-from models.settings.control import Risk
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.settings.control import Risk
 
 
 def present_value_factor(rate: float, years: int) -> float:

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.assets import Renewable
-from models.site import Site
-from models.studies.days import Day
-from models.studies.study import GivenScenario, Study
-from models.uncertainty.distributions import Distribution, sample_paths
-from models.uncertainty.reduction import reduce_paths
-from models.units import Quantity
-from models.values import SeriesRef, evaluate
+from gridhelm.models.assets import Renewable
+from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.units import Quantity
+from gridhelm.models.core.values import SeriesRef, evaluate
+from gridhelm.models.forecasting.distributions import Distribution, sample_paths
+from gridhelm.models.forecasting.reduction import reduce_paths
+from gridhelm.models.site import Site
+from gridhelm.models.studies.days import Day
+from gridhelm.models.studies.study import GivenScenario, Study
 
 
 @dataclass(frozen=True, eq=False)

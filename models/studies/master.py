@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from models.arrays import Floats
-from models.settings.control import Risk
-from models.studies.finance import risk_weights
-from models.studies.search import plain_highs
-from models.studies.subproblems import Fence
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.settings.control import Risk
+from gridhelm.models.studies.finance import risk_weights
+from gridhelm.models.studies.search import plain_highs
+from gridhelm.models.studies.subproblems import Fence
 
 _BEST_OBJECTIVE = 1e4  # in the master's own units
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.arrays import Floats, Ints
-from models.assets import Grid, Storage
-from models.formulation.template import Numbers, Template, Templates
-from models.plan import Columns
-from models.problem import Problem
-from models.settings.control import Risk
-from models.solving.program import Program
-from models.solving.stacking import with_cvar
-from models.studies.case import Case
+from gridhelm.models.assets import Grid, Storage
+from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.plan import Columns
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.optimisation.program import Program
+from gridhelm.models.optimisation.stacking import with_cvar
+from gridhelm.models.optimisation.template import Numbers, Template, Templates
+from gridhelm.models.settings.control import Risk
+from gridhelm.models.studies.case import Case
 
 # A worker compiles a site once, however many tasks it is sent.
 _TEMPLATES = Templates()

@@ -7,12 +7,16 @@ from datetime import date
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from models.arrays import Floats, Ints
-from models.assets import Load, Renewable
-from models.errors import InputError
-from models.site import Site
-from models.spec import DAY
-from models.studies.days import (
+from gridhelm.models.assets import Load, Renewable
+from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.spec import DAY
+from gridhelm.models.core.timeline import Timeline, midnight, next_midnight
+from gridhelm.models.core.units import Quantity
+from gridhelm.models.core.values import SeriesRef, evaluate
+from gridhelm.models.forecasting.reduction import reduce_paths
+from gridhelm.models.site import Site
+from gridhelm.models.studies.days import (
     Calendar,
     Day,
     History,
@@ -22,11 +26,7 @@ from models.studies.days import (
     lack_of_data,
     read_days,
 )
-from models.studies.sizing_study import ClusteredDays, GivenDay, SizingStudy
-from models.timeline import Timeline, midnight, next_midnight
-from models.uncertainty.reduction import reduce_paths
-from models.units import Quantity
-from models.values import SeriesRef, evaluate
+from gridhelm.models.studies.sizing_study import ClusteredDays, GivenDay, SizingStudy
 
 DAYS_A_YEAR = 365
 _TOTALS_WEIGHT = 30  # how much more a yearly total's error counts than a change of the clusters' weights

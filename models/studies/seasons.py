@@ -5,11 +5,12 @@ from datetime import date, time, timedelta
 
 import numpy as np
 
-from models.errors import InputError
-from models.site import Site
-from models.spec import DAY
-from models.studies.contracts_study import ContractsStudy
-from models.studies.days import (
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.spec import DAY
+from gridhelm.models.core.timeline import Timeline, local_moment, midnight, next_midnight
+from gridhelm.models.site import Site
+from gridhelm.models.studies.contracts_study import ContractsStudy
+from gridhelm.models.studies.days import (
     Calendar,
     Day,
     History,
@@ -19,7 +20,6 @@ from models.studies.days import (
     read_days,
     windows_of,
 )
-from models.timeline import Timeline, local_moment, midnight, next_midnight
 
 _MEND = "Add them, or set 'look_back' to read an earlier year."
 

@@ -6,20 +6,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Converter, Generator, Grid, Renewable
-from models.problem import Extension, Terms
-from models.settings.control import Risk
-from models.site import Site
-from models.studies.benders import Benders
-from models.studies.case import Case, Choice, ExternalPrice, NoResale
-from models.studies.days import History
-from models.studies.extensive import search_whole
-from models.studies.finance import present_value_factor, risk_figures
-from models.studies.futures import futures_of
-from models.studies.representative_days import representative_days
-from models.studies.search import Bounds, Map, Watcher
-from models.studies.sizing_study import SizingStudy
+from gridhelm.models.assets import Converter, Generator, Grid, Renewable
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.optimisation.problem import Extension, Terms
+from gridhelm.models.settings.control import Risk
+from gridhelm.models.site import Site
+from gridhelm.models.studies.benders import Benders
+from gridhelm.models.studies.case import Case, Choice, ExternalPrice, NoResale
+from gridhelm.models.studies.days import History
+from gridhelm.models.studies.extensive import search_whole
+from gridhelm.models.studies.finance import present_value_factor, risk_figures
+from gridhelm.models.studies.futures import futures_of
+from gridhelm.models.studies.representative_days import representative_days
+from gridhelm.models.studies.search import Bounds, Map, Watcher
+from gridhelm.models.studies.sizing_study import SizingStudy
 
 Method = Literal["benders", "extensive"]
 

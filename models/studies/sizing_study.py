@@ -7,14 +7,14 @@ from typing import Annotated, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from models.assets import Converter, Generator, Grid, Renewable, Storage
-from models.errors import KeyPath, SpecError, suggest
-from models.site import Site
-from models.spec import Day, Name, NonNegative, Percent, Positive, Spec
-from models.studies.finance import ownership_factor, present_value_factor
-from models.studies.study import Study, with_assets
-from models.units import Quantity
-from models.values import Price, Value
+from gridhelm.models.assets import Converter, Generator, Grid, Renewable, Storage
+from gridhelm.models.core.errors import KeyPath, SpecError, suggest
+from gridhelm.models.core.spec import Day, Name, NonNegative, Percent, Positive, Spec
+from gridhelm.models.core.units import Quantity
+from gridhelm.models.core.values import Price, Value
+from gridhelm.models.site import Site
+from gridhelm.models.studies.finance import ownership_factor, present_value_factor
+from gridhelm.models.studies.study import Study, with_assets
 
 MOST_DAYS = 366
 _LONGEST_HISTORY_DAYS = 3660

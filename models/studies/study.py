@@ -7,13 +7,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, ValidationError, model_validator
 
-from models.assets import Asset
-from models.errors import KeyPath, SpecError, suggest
-from models.settings.control import Risk
-from models.site import Site
-from models.spec import Name, Percent, Positive, Spec
-from models.units import Quantity
-from models.values import SeriesRef, TimeOfUse, Value, varying_keys
+from gridhelm.models.assets import Asset
+from gridhelm.models.core.errors import KeyPath, SpecError, suggest
+from gridhelm.models.core.spec import Name, Percent, Positive, Spec
+from gridhelm.models.core.units import Quantity
+from gridhelm.models.core.values import SeriesRef, TimeOfUse, Value, varying_keys
+from gridhelm.models.settings.control import Risk
+from gridhelm.models.site import Site
 
 MOST_SCENARIOS = 10_000
 

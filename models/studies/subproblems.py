@@ -7,15 +7,15 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import Floats
-from models.errors import InputError, PlanningError
-from models.formulation.network import BUS_PREFIX
-from models.solving.program import TOLERANCE, InfeasibleError, Program
-from models.solving.search import load
-from models.studies.case import Case
-from models.studies.operation import Operation
-from models.studies.search import plain_highs
-from models.studies.totals import Totals, expected_totals, scenario_totals
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.errors import InputError, PlanningError
+from gridhelm.models.optimisation.network import BUS_PREFIX
+from gridhelm.models.optimisation.program import TOLERANCE, InfeasibleError, Program
+from gridhelm.models.optimisation.search import load
+from gridhelm.models.studies.case import Case
+from gridhelm.models.studies.operation import Operation
+from gridhelm.models.studies.search import plain_highs
+from gridhelm.models.studies.totals import Totals, expected_totals, scenario_totals
 
 Basis = NDArray[np.int8]
 """The simplex status of each column, then of each row."""

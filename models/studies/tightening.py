@@ -5,10 +5,10 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from models.arrays import Floats
-from models.solving.program import TOLERANCE, Program
-from models.solving.search import load
-from models.studies.search import plain_highs
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.optimisation.program import TOLERANCE, Program
+from gridhelm.models.optimisation.search import load
+from gridhelm.models.studies.search import plain_highs
 
 _MOST_WORK = 1e7  # linear programs × their columns: about a quarter of a minute
 

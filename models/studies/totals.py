@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Generator, Grid, Line, Load
-from models.studies.operation import Operation
+from gridhelm.models.assets import Generator, Grid, Line, Load
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.studies.operation import Operation
 
 Totals = dict[tuple[str, str], float]
 """By kind and name: `cost` (private, external), and each asset's `energy_kwh`, `lost_kwh` and `emissions_kg`."""

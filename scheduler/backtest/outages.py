@@ -4,20 +4,20 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Generator
-from models.resilience.hazards import risks
-from models.setpoints import Setpoint
-from models.site import Site
-from models.state import AssetState
-from models.values import evaluate
-from scheduler.backtest.record import Record
+from gridhelm.models.assets import Generator
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.state import AssetState
+from gridhelm.models.core.values import evaluate
+from gridhelm.models.resilience.hazards import risks
+from gridhelm.models.site import Site
+from gridhelm.scheduler.backtest.record import RecordedSeries
 
 States = Mapping[str, AssetState]
 
 
 class Outages:
-    def __init__(self, site: Site, record: Record) -> None:
+    def __init__(self, site: Site, record: RecordedSeries) -> None:
         self._site, self._hours = site, record.timeline.hours
         self.available: dict[str, Floats] = {
             name: (evaluate(risk.actual, record.outcomes, record.timeline) < 1e-6).astype(float)

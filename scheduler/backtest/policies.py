@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Protocol
 
-from models.assets import Generator, Renewable, Storage
-from models.decision import Memory, Snapshot
-from models.dispatch import safe_setpoint
-from models.setpoints import GridBand, Setpoint
-from models.site import Site
-from models.state import AssetState
-from models.timeline import local_date, local_moment
-from models.zones import meter_zones
-from scheduler.backtest.record import Record
-from scheduler.controller import Controller
+from gridhelm.models.assets import Generator, Renewable, Storage
+from gridhelm.models.control.decision import Memory, Snapshot
+from gridhelm.models.core.setpoints import GridBand, Setpoint
+from gridhelm.models.core.state import AssetState
+from gridhelm.models.core.timeline import local_date, local_moment
+from gridhelm.models.dispatch.plan_setpoints import safe_setpoint
+from gridhelm.models.site import Site
+from gridhelm.models.site.zones import meter_zones
+from gridhelm.scheduler.backtest.record import RecordedSeries
+from gridhelm.scheduler.planning.controller import Controller
 
 
-class Steering(Protocol):
+class SetpointPolicy(Protocol):
     def setpoints(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]: ...
 
 
@@ -43,7 +43,7 @@ class Rule:
 class Controlled:
     """The daemon's controller, called as the daemon calls it."""
 
-    def __init__(self, site: Site, policy: str, record: Record) -> None:
+    def __init__(self, site: Site, policy: str, record: RecordedSeries) -> None:
         self._site, self._record = site, record
         self._controller, self._memory = Controller(site, policy, explains=False), Memory()
         self._last_cycle = record.timeline.start

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from models.arrays import Floats
-from models.decision import HISTORY, LOOK_AHEAD
-from models.errors import InputError
-from models.samples import SeriesData
-from models.site import Site
-from models.timeline import Timeline, iso
+from gridhelm.models.control.decision import HISTORY, LOOK_AHEAD
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.samples import SeriesData
+from gridhelm.models.core.timeline import Timeline, iso
+from gridhelm.models.site import Site
 
 
-class Record:
+class RecordedSeries:
     def __init__(self, site: Site, series: Mapping[str, SeriesData], timeline: Timeline) -> None:
         self.timeline = timeline
         self._site, self._series = site, {name: series.get(name, SeriesData()) for name in site.used_series}

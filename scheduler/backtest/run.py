@@ -5,28 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from adapters.plant import Plant, readings_of
-from models.accounting import advance, initial_state
-from models.assets import Generator, Load, Storage
-from models.checker import Context, certify
-from models.control.policy import POLICIES
-from models.errors import InputError, suggest
-from models.plan import Columns, Plan
-from models.planning import certain, checked_plan
-from models.problem import Problem
-from models.resilience import service_figures
-from models.samples import SeriesData
-from models.setpoints import Setpoint
-from models.site import Site
-from models.solving.highs import Limits
-from models.solving.solver import Solver
-from models.spec import HOUR
-from models.state import AssetState
-from models.timeline import Timeline
-from models.trim import trim
-from scheduler.backtest.outages import Outages
-from scheduler.backtest.policies import Controlled, Idle, Rule, Steering
-from scheduler.backtest.record import Record
+from gridhelm.adapters.simulator.plant import Plant, readings_of
+from gridhelm.models.accounting.states import advance, initial_state
+from gridhelm.models.assets import Generator, Load, Storage
+from gridhelm.models.checker.audit import Context, certify
+from gridhelm.models.control.planning import certain, checked_plan
+from gridhelm.models.control.policy import POLICIES
+from gridhelm.models.core.errors import InputError, suggest
+from gridhelm.models.core.plan import Columns, Plan
+from gridhelm.models.core.samples import SeriesData
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.state import AssetState
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.dispatch.trim import trim
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.problem import Problem
+from gridhelm.models.optimisation.solver import Solver
+from gridhelm.models.resilience import service_figures
+from gridhelm.models.site import Site
+from gridhelm.scheduler.backtest.outages import Outages
+from gridhelm.scheduler.backtest.policies import Controlled, Idle, Rule, SetpointPolicy
+from gridhelm.scheduler.backtest.record import RecordedSeries
 
 POLICY_NAMES = (*POLICIES, "idle", "rule", "hindsight")
 HINDSIGHT_LIMIT_S = 120.0
@@ -55,7 +55,7 @@ def run_backtest(
 ) -> Plan:
     """What happened, checked and billed. `time_limit_s` is for the `hindsight` solve."""
     check_policy(policy)
-    record = Record(site, series, Timeline.aligned(start, end, site.schedule.step, site.zone))
+    record = RecordedSeries(site, series, Timeline.aligned(start, end, site.schedule.step, site.zone))
     plan = (
         _hindsight(site, record, time_limit_s) if policy == "hindsight" else _closed_loop(site, record, policy, on_step)
     )
@@ -63,7 +63,7 @@ def run_backtest(
     return replace(plan, figures={"policy": policy, **plan.figures, **_counts(site, plan), **service})
 
 
-def _hindsight(site: Site, record: Record, time_limit_s: float) -> Plan:
+def _hindsight(site: Site, record: RecordedSeries, time_limit_s: float) -> Plan:
     outcome = replace(certain(record.outcomes), issued=record.forecasts())
     states = initial_state(site, record.timeline.start)
     problem = Problem(site, record.timeline, outcome, states, rolling=True, breaks_ties=False)
@@ -77,9 +77,9 @@ def _hindsight(site: Site, record: Record, time_limit_s: float) -> Plan:
     return replace(plan, assets={**plan.assets, **planned}, figures={**plan.figures, "bound": bound})
 
 
-def _closed_loop(site: Site, record: Record, policy: str, on_step: Callable[[], None] | None) -> Plan:
+def _closed_loop(site: Site, record: RecordedSeries, policy: str, on_step: Callable[[], None] | None) -> Plan:
     timeline = record.timeline
-    steering: Steering = Controlled(site, policy, record) if policy in POLICIES else Rule(site)
+    steering: SetpointPolicy = Controlled(site, policy, record) if policy in POLICIES else Rule(site)
     steering = Idle() if policy == "idle" else steering
     plant, outages = Plant(site, stores_work=policy != "idle"), Outages(site, record)
     states = first_states = initial_state(site, timeline.start)

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from models.errors import InputError
-from scheduler.cli.common import ClusterOption, CsvOption, JsonOption, ReportOption, parse_day, print_json
+from gridhelm.models.core.errors import InputError
+from gridhelm.scheduler.cli.common import ClusterOption, CsvOption, JsonOption, ReportOption, parse_day, print_json
 
 if TYPE_CHECKING:
-    from scheduler.backtest.batch import Case, Result
+    from gridhelm.scheduler.backtest.batch import BacktestCase, BacktestResult
 
 _POLICIES = "stochastic, deterministic, paper, idle, rule or hindsight."
 
@@ -28,9 +28,9 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Run the controller in closed loop on what really happened, and show the bill."""
-    from scheduler.backtest.batch import policies_to_run, read_case, run_cases
-    from scheduler.cli.backtest_tables import print_result, progress_bar
-    from scheduler.cli.schedules import check_files, write_files
+    from gridhelm.scheduler.backtest.batch import policies_to_run, read_case, run_cases
+    from gridhelm.scheduler.cli.backtest_tables import print_result, progress_bar
+    from gridhelm.scheduler.cli.schedules import check_files, write_files
 
     if len(starts) != len(ends):
         raise InputError(f"--from is given {len(starts)} times and --to {len(ends)}. Give one --to for each --from.")
@@ -54,7 +54,9 @@ def command(
             print_result(*parts, policy)
 
 
-def _document(case: "Case", result: "Result", assessment: dict[str, Any] | None, policy: str) -> dict[str, Any]:
+def _document(
+    case: "BacktestCase", result: "BacktestResult", assessment: dict[str, Any] | None, policy: str
+) -> dict[str, Any]:
     document = {"site": case.site.name, **result.plans[policy].as_json()}
     if len(result.plans) > 1:
         document["score"] = result.score(policy)

@@ -8,11 +8,11 @@ from rich import box
 from rich.progress import Progress
 from rich.table import Table
 
-from models.plan import Plan
-from models.timeline import local_date
-from scheduler.backtest.batch import Case, Result
-from scheduler.cli.common import err, out
-from scheduler.cli.schedules import print_bill
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.timeline import local_date
+from gridhelm.scheduler.backtest.batch import BacktestCase, BacktestResult
+from gridhelm.scheduler.cli.common import err, out
+from gridhelm.scheduler.cli.schedules import print_bill
 
 
 @contextmanager
@@ -22,7 +22,7 @@ def progress_bar(steps: int) -> Iterator[Callable[[int], None]]:
         yield lambda done: progress.advance(task, done)
 
 
-def print_result(case: Case, result: Result, assessment: Mapping[str, Any] | None, policy: str) -> None:
+def print_result(case: BacktestCase, result: BacktestResult, assessment: Mapping[str, Any] | None, policy: str) -> None:
     site, plan = case.site, result.plans[policy]
     first, last = (local_date(moment, site.zone) for moment in (case.timeline.start, case.timeline.end - 1))
     out.print(f"{site.name}, {first} to {last}: {case.steps:,} steps under the {policy} policy")
@@ -63,7 +63,7 @@ def _table(first: str, *headings: str) -> Table:
     return table
 
 
-def _comparison(result: Result) -> Table:
+def _comparison(result: BacktestResult) -> Table:
     """A column for each policy, since a bill has more kinds than a terminal has room for."""
     plans = result.plans.values()
     table = _table("", *result.plans)

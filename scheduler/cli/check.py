@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from models.errors import InputError, ServiceError
-from scheduler.cli.common import JsonOption, SiteArgument, out, print_json
+from gridhelm.models.core.errors import InputError, ServiceError
+from gridhelm.scheduler.cli.common import JsonOption, SiteArgument, out, print_json
 
 _STYLES = {"ok": "green", "note": "dim", "warning": "yellow", "error": "bold red", "unreachable": "bold red"}
 
@@ -21,10 +21,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Try the site file, its series, the servers and the devices."""
-    from adapters.site_file import load_site
-    from adapters.text_file import quote
-    from models.spec import parse_duration
-    from scheduler.commissioning import check_site
+    from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.adapters.text_file import quote
+    from gridhelm.models.core.spec import parse_duration
+    from gridhelm.scheduler.commissioning import check_site
 
     try:
         listen_s = None if listen is None else parse_duration(0 if listen == "0" else listen)

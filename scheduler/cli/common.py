@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import typer
 from rich.console import Console
 
-from models.errors import InputError
+from gridhelm.models.core.errors import InputError
 
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.", show_default=False)]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
@@ -65,7 +65,7 @@ def _check_year(day: date, option: str) -> None:
 
 def parse_span(day: str | None, start: str | None, hours: float | None, zone: ZoneInfo) -> tuple[int, int]:
     """The start and end given by `--day`, or by `--start` and `--hours`."""
-    from models.timeline import midnight
+    from gridhelm.models.core.timeline import midnight
 
     if day is not None and start is None and hours is None:
         first = parse_day(day, "--day")

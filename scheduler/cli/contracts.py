@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scheduler.cli.common import JsonOption, ReportOption, err, print_json
-from scheduler.cli.studies import (
+from gridhelm.scheduler.cli.common import JsonOption, ReportOption, err, print_json
+from gridhelm.scheduler.cli.studies import (
     GapOption,
     ScenariosOption,
     SeedOption,
@@ -16,7 +16,7 @@ from scheduler.cli.studies import (
 )
 
 if TYPE_CHECKING:
-    from models.errors import KeyPath
+    from gridhelm.models.core.errors import KeyPath
 
 
 def command(
@@ -30,11 +30,11 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Choose the volumes of forward contracts, and rank equipment by its efficiency's worth."""
-    from adapters import site_writer
-    from adapters.reports import contracts
-    from models.studies.contracts import signed_contracts
-    from models.studies.contracts_study import ContractsStudy
-    from scheduler.studies import run_contracts
+    from gridhelm.adapters.config import site_writer
+    from gridhelm.adapters.reports import contracts
+    from gridhelm.models.studies.contracts import signed_contracts
+    from gridhelm.models.studies.contracts_study import ContractsStudy
+    from gridhelm.scheduler.planning.studies import run_contracts
 
     study, site = open_study(study_path, ContractsStudy, scenarios, seed, report, write_site)
     signed = run_contracts(study, site, gap=gap, time_limit_s=time_limit)

@@ -4,16 +4,16 @@ import logging
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from scheduler.cli.common import CsvOption, JsonOption, ReportOption, err, out, print_json
+from gridhelm.scheduler.cli.common import CsvOption, JsonOption, ReportOption, err, out, print_json
 
 
 def command(report: ReportOption = None, csv: CsvOption = None, as_json: JsonOption = False) -> None:
     """Watch the daemon run three simulated microgrids through a day, in about a minute."""
-    from adapters.embedded_broker import embedded_broker
-    from adapters.reports.dispatch import Episode
-    from scheduler.cli.schedules import check_files, write_files
-    from scheduler.demo.day import OVERRIDDEN, OVERRIDE_FOR, DemoDay
-    from scheduler.demo.story import Story
+    from gridhelm.adapters.mqtt.embedded_broker import embedded_broker
+    from gridhelm.adapters.reports.dispatch import Episode
+    from gridhelm.scheduler.cli.schedules import check_files, write_files
+    from gridhelm.scheduler.demo.day import OVERRIDDEN, OVERRIDE_FOR, DemoDay
+    from gridhelm.scheduler.demo.story import Story
 
     logging.getLogger("gridhelm").setLevel(logging.ERROR)  # the story tells of problems itself
     with TemporaryDirectory(prefix="gridhelm-demo-") as folder:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from scheduler.cli.common import JsonOption, SiteArgument, out, parse_moment, print_json
-from scheduler.cli.operating import AtOption, StateDirOption, check_asset, describe_setpoint, local_time
+from gridhelm.scheduler.cli.common import JsonOption, SiteArgument, out, parse_moment, print_json
+from gridhelm.scheduler.cli.operating import AtOption, StateDirOption, check_asset, describe_setpoint, local_time
 
 
 def command(
@@ -17,9 +17,9 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Say why each device is, or was, told what it is."""
-    from adapters.site_file import load_site
-    from adapters.state_store import default_state_dir
-    from scheduler.daemon.hindsight import explain_moment
+    from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.adapters.state_store import default_state_dir
+    from gridhelm.scheduler.daemon.history import explain_moment
 
     site = load_site(site_path)
     if asset is not None:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from scheduler.cli.common import JsonOption, out, parse_day, print_json
+from gridhelm.scheduler.cli.common import JsonOption, out, parse_day, print_json
 
 
 def command(
@@ -25,8 +25,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Write a commented site file that works, with example series."""
-    from adapters.templates import ZONE, write_site
-    from models.timeline import local_date
+    from gridhelm.adapters.templates import ZONE, write_site
+    from gridhelm.models.core.timeline import local_date
 
     around = local_date(time.time(), ZONE) if day is None else parse_day(day, "--day")
     written = write_site(site_path, template, around)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from models.errors import InputError
-from scheduler.cli.common import JsonOption, SiteArgument, out, parse_day, print_json
+from gridhelm.models.core.errors import InputError
+from gridhelm.scheduler.cli.common import JsonOption, SiteArgument, out, parse_day, print_json
 
 
 def command(
@@ -27,9 +27,9 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Copy the site's series from its files into InfluxDB."""
-    from adapters.influx import loading
-    from adapters.site_file import load_site
-    from models.timeline import iso, local_date, midnight
+    from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.adapters.influx import loading
+    from gridhelm.models.core.timeline import iso, local_date, midnight
 
     if day is not None and not to_today:
         raise InputError("--day names the day that --to-today moves to today. Give both, or neither.")

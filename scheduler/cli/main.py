@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from models.errors import InputError, PlanningError, ServiceError
+from gridhelm.models.core.errors import InputError, PlanningError, ServiceError
 
 # Each is a module of this package, with a function `command`.
 COMMANDS = {
@@ -26,7 +26,7 @@ def build_app() -> typer.Typer:
     app.callback()(lambda: None)
     for panel, names in COMMANDS.items():
         for name in names:
-            app.command(name, rich_help_panel=panel)(importlib.import_module(f"scheduler.cli.{name}").command)
+            app.command(name, rich_help_panel=panel)(importlib.import_module(f"gridhelm.scheduler.cli.{name}").command)
     return app
 
 

@@ -11,12 +11,12 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from models.errors import InputError, suggest
-from models.wording import kw
+from gridhelm.models.core.errors import InputError, suggest
+from gridhelm.models.core.formatting import kw
 
 if TYPE_CHECKING:
-    from adapters.mqtt import Link
-    from models.site import Site
+    from gridhelm.adapters.mqtt import Link
+    from gridhelm.models.site import Site
 
 _SILENT_AFTER_S = 180  # a running daemon reports each minute
 
@@ -34,7 +34,7 @@ def operator_session(site: "Site", subscriptions: Collection[str]) -> AbstractCo
     """With the login in GRIDHELM_MQTT_USERNAME and GRIDHELM_MQTT_PASSWORD, or else the site file's."""
     from pydantic import SecretStr
 
-    from adapters.mqtt import session
+    from gridhelm.adapters.mqtt import session
 
     settings = site.mqtt
     if username := os.environ.get("GRIDHELM_MQTT_USERNAME"):

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from models.errors import InputError, ServiceError
-from scheduler.cli.common import JsonOption, SiteArgument, out, print_json
-from scheduler.cli.operating import check_asset, is_silent, operator_session
+from gridhelm.models.core.errors import InputError, ServiceError
+from gridhelm.scheduler.cli.common import JsonOption, SiteArgument, out, print_json
+from gridhelm.scheduler.cli.operating import check_asset, is_silent, operator_session
 
 if TYPE_CHECKING:
-    from models.site import Site
+    from gridhelm.models.site import Site
 
 ANSWER_WITHIN_S = 10
 _Document = dict[str, Any]
@@ -35,7 +35,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Give the running daemon an order for one asset, or pause or resume it."""
-    from adapters.site_file import load_site
+    from gridhelm.adapters.config.site_file import load_site
 
     given = {"power_kw": power, "running": running, "shift_kw": shift, "for": duration, "from": start, "until": until}
     order: _Document = {key: value for key, value in given.items() if value is not None}
@@ -62,8 +62,8 @@ def command(
 
 
 def _send_order(site: "Site", asset: str, order: _Document) -> _Document:
-    from adapters.mqtt import Topics
-    from adapters.mqtt.payloads import Fields, PayloadError
+    from gridhelm.adapters.mqtt import Topics
+    from gridhelm.adapters.mqtt.payloads import Fields, PayloadError
 
     topics = Topics(site)
     question, answer = topics.of(asset, "override/set"), topics.of(asset, "override/reply")
@@ -75,7 +75,7 @@ def _send_order(site: "Site", asset: str, order: _Document) -> _Document:
 
 
 def _set_pause(site: "Site", paused: bool) -> _Document:
-    from adapters.mqtt import Topics
+    from gridhelm.adapters.mqtt import Topics
 
     topics, word = Topics(site), "pause" if paused else "resume"
     _ask(site, topics.command, word, topics.status, lambda status: status["paused"] == paused and not is_silent(status))

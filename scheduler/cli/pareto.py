@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scheduler.cli.common import JsonOption, ReportOption, SiteArgument, err, out, parse_span, print_json
+from gridhelm.scheduler.cli.common import JsonOption, ReportOption, SiteArgument, err, out, parse_span, print_json
 
 if TYPE_CHECKING:
-    from models.site import Site
-    from scheduler.pareto import Pareto
+    from gridhelm.models.site import Site
+    from gridhelm.scheduler.planning.pareto import Pareto
 
 
 def command(
@@ -19,15 +19,15 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Show what serving more of a day's demand costs, and the compromise between the two."""
-    from adapters.reports.output import check_destination
-    from adapters.site_file import load_site
-    from scheduler.pareto import trace_span
+    from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.adapters.reports.output import check_destination
+    from gridhelm.scheduler.planning.pareto import trace_span
 
     site = load_site(site_path)
     check_destination(report, site)
     pareto = trace_span(site, *parse_span(day, None, None, site.zone), points)
     if report:
-        from adapters.reports.front import write_front_report
+        from gridhelm.adapters.reports.front import write_front_report
 
         write_front_report(report, site, pareto.plan, pareto.front, pareto.without_shifting, pareto.shifting_saving)
         err.print(f"Wrote {report}")
@@ -41,9 +41,9 @@ def _print(site: "Site", pareto: "Pareto") -> None:
     from rich import box
     from rich.table import Table
 
-    from adapters.reports.front_tables import front_tables
-    from models.wording import money
-    from scheduler.cli.schedules import print_violations
+    from gridhelm.adapters.reports.front_tables import front_tables
+    from gridhelm.models.core.formatting import money
+    from gridhelm.scheduler.cli.schedules import print_violations
 
     for listed in front_tables(site, pareto.front, pareto.without_shifting):
         table = Table(title=listed.title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from scheduler.cli.common import (
+from gridhelm.scheduler.cli.common import (
     CsvOption,
     DayOption,
     HoursOption,
@@ -29,9 +29,9 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Make one day-ahead plan from the forecasts."""
-    from adapters.site_file import load_site
-    from scheduler.cli.schedules import check_files, print_plan, write_files
-    from scheduler.day_ahead import plan_span
+    from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.scheduler.cli.schedules import check_files, print_plan, write_files
+    from gridhelm.scheduler.planning.day_ahead import plan_span
 
     site = load_site(site_path)
     check_files(site, report, csv)

@@ -1,16 +1,16 @@
 """`gridhelm replay`."""
 
-from scheduler.cli.common import JsonOption, SiteArgument, out, parse_moment, print_json
-from scheduler.cli.operating import AtOption, StateDirOption, describe_setpoint, local_time
+from gridhelm.scheduler.cli.common import JsonOption, SiteArgument, out, parse_moment, print_json
+from gridhelm.scheduler.cli.operating import AtOption, StateDirOption, describe_setpoint, local_time
 
 
 def command(
     site_path: SiteArgument, at: AtOption = None, state_dir: StateDirOption = None, as_json: JsonOption = False
 ) -> None:
     """Solve a past cycle again from its kept inputs, and compare the two decisions."""
-    from adapters.site_file import load_site
-    from adapters.state_store import default_state_dir
-    from scheduler.daemon.hindsight import replay_cycle
+    from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.adapters.state_store import default_state_dir
+    from gridhelm.scheduler.daemon.history import replay_cycle
 
     site = load_site(site_path)
     moment = None if at is None else parse_moment(at, "--at", site.zone)

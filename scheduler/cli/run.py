@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scheduler.cli.common import JsonOption, SiteArgument, print_json
-from scheduler.cli.operating import StateDirOption
+from gridhelm.scheduler.cli.common import JsonOption, SiteArgument, print_json
+from gridhelm.scheduler.cli.operating import StateDirOption
 
 if TYPE_CHECKING:
-    from models.site import Site
+    from gridhelm.models.site import Site
 
 
 def command(
@@ -27,9 +27,9 @@ def command(
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: early.append(number))
 
-    from adapters.site_file import load_site
-    from adapters.state_store import default_state_dir, has_cycles
-    from scheduler.daemon import Daemon
+    from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.adapters.state_store import default_state_dir, has_cycles
+    from gridhelm.scheduler.daemon import Daemon
 
     _start_logging()
     site = load_site(site_path)
@@ -61,7 +61,7 @@ def _start_logging() -> None:
 
 
 def _reread(path: Path) -> "Site":
-    from adapters.site_file import load_site
+    from gridhelm.adapters.config.site_file import load_site
 
     site = load_site(path)
     _check_files(site)
@@ -69,8 +69,8 @@ def _reread(path: Path) -> "Site":
 
 
 def _check_files(site: "Site") -> None:
-    from adapters.sources import SeriesReader
-    from models.settings.file_source import FileSource
+    from gridhelm.adapters.sources.reader import SeriesReader
+    from gridhelm.models.settings.file_source import FileSource
 
     reader = SeriesReader(site)
     for name in site.used_series:

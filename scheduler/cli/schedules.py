@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 from rich import box
 from rich.table import Table
 
-from adapters.reports.output import check_destination
-from adapters.reports.spreadsheet import write_csv
-from models.assets import Line, Load, Storage
-from models.errors import InputError
-from models.plan import Plan
-from models.site import Site
-from scheduler.cli.common import err, out
+from gridhelm.adapters.reports.output import check_destination
+from gridhelm.adapters.reports.spreadsheet import write_csv
+from gridhelm.models.assets import Line, Load, Storage
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.site import Site
+from gridhelm.scheduler.cli.common import err, out
 
 if TYPE_CHECKING:
-    from adapters.reports.dispatch import Episode
+    from gridhelm.adapters.reports.dispatch import Episode
 
 _MOST_VIOLATIONS = 10
 _COLUMN_WIDTH = 13
@@ -47,8 +47,8 @@ def write_files(
         write_csv(csv, site, plan)
         err.print(f"Wrote {csv}")
     if report:
-        from adapters.reports.schedule import write_report
-        from scheduler.fan import fan_for
+        from gridhelm.adapters.reports.schedule import write_report
+        from gridhelm.scheduler.planning.fan import fan_for
 
         fan = fan_for(site, plan, happened=happened)
         write_report(report, site, plan, title=title, fan=fan, comparison=comparison, episodes=episodes)

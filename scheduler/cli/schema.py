@@ -2,11 +2,11 @@
 
 import json
 
-from scheduler.cli.common import JsonOption
+from gridhelm.scheduler.cli.common import JsonOption
 
 
 def command(as_json: JsonOption = False) -> None:
     """Print the site file's JSON Schema, for editors."""
-    from adapters.site_schema import site_schema
+    from gridhelm.adapters.config.site_schema import site_schema
 
     print(json.dumps(site_schema(), indent=None if as_json else 2))

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from models.errors import InputError, suggest
-from scheduler.cli.common import (
+from gridhelm.models.core.errors import InputError, suggest
+from gridhelm.scheduler.cli.common import (
     DayOption,
     HoursOption,
     JsonOption,
@@ -17,7 +17,7 @@ from scheduler.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from adapters.sources import Side
+    from gridhelm.adapters.sources.reader import Side
 
 
 def command(
@@ -30,11 +30,11 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Show a series as it was read."""
-    from adapters.site_file import load_site
-    from adapters.sources import SeriesReader
-    from adapters.text_file import printable, quote
-    from models.timeline import Timeline
-    from models.units import MODEL_UNITS
+    from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.adapters.sources.reader import SeriesReader
+    from gridhelm.adapters.text_file import printable, quote
+    from gridhelm.models.core.timeline import Timeline
+    from gridhelm.models.core.units import MODEL_UNITS
 
     site = load_site(site_path)
     if name not in site.series:

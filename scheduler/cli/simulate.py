@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from models.errors import InputError
-from scheduler.cli.common import JsonOption, SiteArgument, err, out, print_json
-from scheduler.cli.operating import operator_session
+from gridhelm.models.core.errors import InputError
+from gridhelm.scheduler.cli.common import JsonOption, SiteArgument, err, out, print_json
+from gridhelm.scheduler.cli.operating import operator_session
 
 
 def command(
@@ -19,9 +19,9 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Play the site's devices and meters on its broker, to rehearse `gridhelm run` without any."""
-    from adapters.site_file import load_site
-    from models.spec import format_duration, parse_duration
-    from scheduler.rehearsal import Rehearsal, subscriptions
+    from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.models.core.spec import format_duration, parse_duration
+    from gridhelm.scheduler.simulation.real_time import RealTimeSimulation, subscriptions
 
     try:
         seconds = None if duration is None else parse_duration(duration)
@@ -30,7 +30,7 @@ def command(
     site, console = load_site(site_path), err if as_json else out
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with operator_session(site, subscriptions(site)) as link:
-        rehearsal = Rehearsal(site, link, lambda line: console.print(line, soft_wrap=True))
+        rehearsal = RealTimeSimulation(site, link, lambda line: console.print(line, soft_wrap=True))
         with suppress(KeyboardInterrupt):
             rehearsal.run(seconds)
     summary = rehearsal.summary()

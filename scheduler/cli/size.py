@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scheduler.cli.common import ClusterOption, JsonOption, ReportOption, err, print_json
-from scheduler.cli.studies import (
+from gridhelm.scheduler.cli.common import ClusterOption, JsonOption, ReportOption, err, print_json
+from gridhelm.scheduler.cli.studies import (
     GapOption,
     ScenariosOption,
     SeedOption,
@@ -18,7 +18,7 @@ from scheduler.cli.studies import (
 )
 
 if TYPE_CHECKING:
-    from models.studies.search import Bounds
+    from gridhelm.models.studies.search import Bounds
 
 
 class Method(StrEnum):
@@ -41,11 +41,11 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Choose how many of each candidate unit to build."""
-    from adapters import site_writer
-    from adapters.reports import sizing
-    from models.studies.building import built_assets
-    from models.studies.sizing_study import SizingStudy
-    from scheduler.studies import run_sizing
+    from gridhelm.adapters.config import site_writer
+    from gridhelm.adapters.reports import sizing
+    from gridhelm.models.studies.building import built_assets
+    from gridhelm.models.studies.sizing_study import SizingStudy
+    from gridhelm.scheduler.planning.studies import run_sizing
 
     study, site = open_study(study_path, SizingStudy, scenarios, seed, report, write_site)
     sized = run_sizing(

@@ -3,19 +3,19 @@
 import json
 from typing import TYPE_CHECKING, Any
 
-from models.errors import ServiceError
-from scheduler.cli.common import JsonOption, SiteArgument, out, print_json
-from scheduler.cli.operating import describe_setpoint, is_silent, local_time, operator_session
+from gridhelm.models.core.errors import ServiceError
+from gridhelm.scheduler.cli.common import JsonOption, SiteArgument, out, print_json
+from gridhelm.scheduler.cli.operating import describe_setpoint, is_silent, local_time, operator_session
 
 if TYPE_CHECKING:
-    from models.site import Site
+    from gridhelm.models.site import Site
 
 _RETAINED_WITHIN_S = 3
 
 
 def command(site_path: SiteArgument, as_json: JsonOption = False) -> None:
     """Show what the running daemon reports: its state, problems, setpoints and orders."""
-    from adapters.site_file import load_site
+    from gridhelm.adapters.config.site_file import load_site
 
     site = load_site(site_path)
     status = _fetch(site)
@@ -26,7 +26,7 @@ def command(site_path: SiteArgument, as_json: JsonOption = False) -> None:
 
 
 def _fetch(site: "Site") -> dict[str, Any]:
-    from adapters.mqtt import Topics
+    from gridhelm.adapters.mqtt import Topics
 
     topics, retained = Topics(site), dict[str, bytes]()
     lists = (topics.of("+", "override"), topics.of("+", "job"), topics.outage)
@@ -59,8 +59,8 @@ def _fetch(site: "Site") -> dict[str, Any]:
 
 
 def _show(site: "Site", status: dict[str, Any]) -> None:
-    from adapters.text_file import printable
-    from models.wording import figure, money
+    from gridhelm.adapters.text_file import printable
+    from gridhelm.models.core.formatting import figure, money
 
     lines = [f"{site.name} is {status['state']}" + (f": {status['reason']}" if "reason" in status else "")]
     if status.get("paused"):

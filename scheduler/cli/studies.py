@@ -8,13 +8,13 @@ import typer
 from rich import box
 from rich.table import Table
 
-from models.errors import InputError
-from scheduler.cli.common import out
+from gridhelm.models.core.errors import InputError
+from gridhelm.scheduler.cli.common import out
 
 if TYPE_CHECKING:
-    from adapters.reports import page
-    from models.site import Site
-    from models.studies.study import Study
+    from gridhelm.adapters.reports import page
+    from gridhelm.models.site import Site
+    from gridhelm.models.studies.study import Study
 
 StudyT = TypeVar("StudyT", bound="Study")
 
@@ -31,9 +31,9 @@ def open_study(
     path: Path, kind: type[StudyT], scenarios: int | None, seed: int | None, report: Path | None, new_site: Path | None
 ) -> tuple[StudyT, "Site"]:
     """Loads it, applies the options, and refuses a destination before the long work."""
-    from adapters.reports.output import check_destination
-    from adapters.site_writer import check_new_site
-    from adapters.study_file import load_study
+    from gridhelm.adapters.config.site_writer import check_new_site
+    from gridhelm.adapters.config.study_file import load_study
+    from gridhelm.adapters.reports.output import check_destination
 
     study, site = load_study(path, kind)
     options = {key: value for key, value in {"scenarios": scenarios, "seed": seed}.items() if value is not None}
@@ -46,7 +46,7 @@ def open_study(
     return study.model_copy(update=options), site
 
 
-def print_tables(tables: Iterable["page.Table"], notes: Iterable[str]) -> None:
+def print_tables(tables: Iterable["page.PageTable"], notes: Iterable[str]) -> None:
     for shown in tables:
         table = Table(title=shown.title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, pad_edge=False)
         for column, heading in enumerate(shown.headings):

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from models.site import Site
-from scheduler.commissioning.devices import check_devices
-from scheduler.commissioning.findings import Finding
-from scheduler.commissioning.plausibility import check_plausibility
-from scheduler.commissioning.sources import SourceCheck
-from scheduler.commissioning.wiring import check_wiring
+from gridhelm.models.site import Site
+from gridhelm.scheduler.commissioning.devices import check_devices
+from gridhelm.scheduler.commissioning.findings import Finding
+from gridhelm.scheduler.commissioning.plausibility import check_plausibility
+from gridhelm.scheduler.commissioning.sources import SourceCheck
+from gridhelm.scheduler.commissioning.wiring import check_wiring
 
 __all__ = ["Finding", "check_site"]
 

@@ -7,17 +7,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from adapters import devices
-from adapters.mqtt import BrokerError, Link, Message, Topics, session
-from adapters.mqtt.payloads import Report, read_telemetry
-from models.assets import BusAsset, Converter, Generator, Job, Line, Load, Renewable, Storage
-from models.site import Site
-from models.spec import format_duration
-from models.state import Reading
-from models.wording import figure, kw
-from scheduler.commissioning.findings import Finding
-from scheduler.daemon.ratings import rating_kw
-from scheduler.daemon.telemetry import Telemetry
+from gridhelm.adapters.mqtt import BrokerError, Link, Message, Topics, devices, session
+from gridhelm.adapters.mqtt.payloads import Report, read_telemetry
+from gridhelm.models.assets import BusAsset, Converter, Generator, Job, Line, Load, Renewable, Storage
+from gridhelm.models.core.formatting import figure, kw
+from gridhelm.models.core.spec import format_duration
+from gridhelm.models.core.state import Reading
+from gridhelm.models.site import Site
+from gridhelm.scheduler.commissioning.findings import Finding
+from gridhelm.scheduler.dispatch.ratings import rating_kw
+from gridhelm.scheduler.dispatch.telemetry import Telemetry
 
 LONGEST_WAIT_S = 15
 _CLEAR_SOC_CHANGE_PCT = 0.5

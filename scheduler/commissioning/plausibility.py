@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from models.arrays import Floats
-from models.assets import Grid, Load, Renewable, Storage
-from models.samples import SeriesData
-from models.site import Site
-from models.units import Quantity
-from models.values import SeriesRef, TimeOfUse, Value, varying_keys
-from models.wording import figure, kw
-from scheduler.commissioning.findings import Finding
-from scheduler.commissioning.wiring import fed_buses
-from scheduler.daemon.ratings import rating_kw
+from gridhelm.models.assets import Grid, Load, Renewable, Storage
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.formatting import figure, kw
+from gridhelm.models.core.samples import SeriesData
+from gridhelm.models.core.units import Quantity
+from gridhelm.models.core.values import SeriesRef, TimeOfUse, Value, varying_keys
+from gridhelm.models.site import Site
+from gridhelm.scheduler.commissioning.findings import Finding
+from gridhelm.scheduler.commissioning.wiring import fed_buses
+from gridhelm.scheduler.dispatch.ratings import rating_kw
 
 _BEYOND_SUPPLY = 10
 _OUT_OF_SCALE = 100  # a site may be lopsided, but a wrong unit is a factor of 1000

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from adapters.influx import Influx, InfluxError
-from adapters.sources import SeriesReader, Side
-from models.errors import InputError
-from models.samples import Samples, SeriesData
-from models.settings.influx import InfluxSource
-from models.site import Site
-from models.spec import DAY, HOUR, format_duration
-from models.units import MODEL_UNITS, Quantity
-from models.wording import figure
-from scheduler.commissioning.findings import Finding
-from scheduler.daemon.feed import LONGEST_SILENCE
+from gridhelm.adapters.influx import Influx, InfluxError
+from gridhelm.adapters.sources.reader import SeriesReader, Side
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.formatting import figure
+from gridhelm.models.core.samples import Samples, SeriesData
+from gridhelm.models.core.spec import DAY, HOUR, format_duration
+from gridhelm.models.core.units import MODEL_UNITS, Quantity
+from gridhelm.models.settings.influx import InfluxSource
+from gridhelm.models.site import Site
+from gridhelm.scheduler.commissioning.findings import Finding
+from gridhelm.scheduler.daemon.cycles.series_cache import LONGEST_SILENCE
 
 LOOK_BACK, LOOK_AHEAD = 14 * DAY, 3 * DAY
 """How much is asked of InfluxDB. A file is read whole."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from models.assets import Asset, Converter, Generator, Grid, Renewable, Storage
-from models.site import Site
-from models.spec import HOUR, MINUTE, format_duration
-from scheduler.commissioning.findings import Finding
+from gridhelm.models.assets import Asset, Converter, Generator, Grid, Renewable, Storage
+from gridhelm.models.core.spec import HOUR, MINUTE, format_duration
+from gridhelm.models.site import Site
+from gridhelm.scheduler.commissioning.findings import Finding
 
 
 def check_wiring(site: Site) -> Iterator[Finding]:

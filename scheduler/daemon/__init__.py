@@ -4,7 +4,7 @@
 `service` is the shell around them: the loop, the broker, the clock's alarms, and the planner's thread and worker.
 """
 
-from scheduler.daemon.clock import Clock, SimulatedClock, SystemClock
-from scheduler.daemon.service import Daemon
+from gridhelm.scheduler.daemon.clock import Clock, SimulatedClock, SystemClock
+from gridhelm.scheduler.daemon.service import Daemon
 
 __all__ = ["Clock", "Daemon", "SimulatedClock", "SystemClock"]

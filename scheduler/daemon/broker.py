@@ -2,11 +2,10 @@
 
 import threading
 
-from adapters import devices
-from adapters.mqtt import Link, Topics
-from adapters.mqtt.payloads import dump
-from models.site import Site
-from scheduler.daemon.reporting import offline_status
+from gridhelm.adapters.mqtt import Link, Topics, devices
+from gridhelm.adapters.mqtt.payloads import dump
+from gridhelm.models.site import Site
+from gridhelm.scheduler.daemon.status.reporting import offline_status
 
 LARGEST_PACKET = 2**20
 """Under MQTT 5 the broker keeps larger messages from us."""

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
-from scheduler.daemon.timetable import Timetable
+from gridhelm.scheduler.daemon.cycles.timetable import Timetable
 
 Cancel = Callable[[], None]
 

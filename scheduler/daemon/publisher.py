@@ -4,17 +4,16 @@ import math
 from collections.abc import Mapping
 from typing import Any, Protocol
 
-from adapters import devices
-from adapters.home_assistant import discovery_messages
-from adapters.mqtt import Topics
-from adapters.mqtt.payloads import dump, write_setpoint
-from models.assets import Job
-from models.site import Site
-from models.state import AssetState
-from scheduler.daemon import ratings
-from scheduler.daemon.leases import Lease
-from scheduler.daemon.orders import OrderBook, Reply, order_json
-from scheduler.daemon.saved import Course
+from gridhelm.adapters.mqtt import Topics, devices
+from gridhelm.adapters.mqtt.home_assistant import discovery_messages
+from gridhelm.adapters.mqtt.payloads import dump, write_setpoint
+from gridhelm.models.assets import Job
+from gridhelm.models.core.state import AssetState
+from gridhelm.models.site import Site
+from gridhelm.scheduler.daemon.orders.book import OrderBook, Reply, order_json
+from gridhelm.scheduler.daemon.persistence import ActivePlan
+from gridhelm.scheduler.dispatch import ratings
+from gridhelm.scheduler.dispatch.leases import Lease
 
 
 class Outlet(Protocol):
@@ -53,7 +52,7 @@ class Publisher:
     def reply(self, order_topic: str, reply: Reply) -> None:
         self._outlet.publish(order_topic.removesuffix("set") + "reply", dump(reply._asdict()))
 
-    def plan(self, course: Course) -> None:
+    def plan(self, course: ActivePlan) -> None:
         self._retain(self._topics.plan, course.figures | course.plan.as_json())
 
     def status(self, document: Mapping[str, Any]) -> None:

@@ -10,20 +10,20 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from adapters.influx import Recorder
-from adapters.state_store import lock_directory
-from adapters.systemd import Notifier
-from models.decision import Decision
-from models.errors import InputError, ServiceError
-from models.setpoints import Setpoint
-from models.site import Site
-from scheduler.daemon.broker import Broker
-from scheduler.daemon.clock import Clock, SystemClock
-from scheduler.daemon.core import Core
-from scheduler.daemon.planner import BackgroundPlanner
-from scheduler.daemon.problems import Problem
-from scheduler.daemon.saved import Memories
-from scheduler.daemon.timetable import Timetable
+from gridhelm.adapters.influx import Recorder
+from gridhelm.adapters.state_store import lock_directory
+from gridhelm.adapters.systemd import Notifier
+from gridhelm.models.control.decision import Decision
+from gridhelm.models.core.errors import InputError, ServiceError
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.site import Site
+from gridhelm.scheduler.daemon.broker import Broker
+from gridhelm.scheduler.daemon.clock import Clock, SystemClock
+from gridhelm.scheduler.daemon.control_loop import ControlLoop
+from gridhelm.scheduler.daemon.cycles.planner import BackgroundPlanner
+from gridhelm.scheduler.daemon.cycles.timetable import Timetable
+from gridhelm.scheduler.daemon.persistence import Memories
+from gridhelm.scheduler.daemon.status.alarms import Alarm
 
 log = logging.getLogger(__name__)
 
@@ -142,7 +142,7 @@ class Daemon:
             stack.callback(recorder.close)
             self._planner = BackgroundPlanner(site, self._state_dir, self._wake.set)
             stack.callback(self._planner.close)
-            core = Core(site, self._state_dir, self._broker.control, recorder, now, memories, paused=paused)
+            core = ControlLoop(site, self._state_dir, self._broker.control, recorder, now, memories, paused=paused)
             self._core = core
             stack.callback(lambda: core.close(self._now(), release=self._is_releasing))
             self._cancel_alarm = self._clock.alarm(Timetable(site), self._ring)
@@ -184,11 +184,11 @@ class Daemon:
         if planner.is_ready and (request := core.request()):
             planner.start(request)
 
-    def _problems(self) -> Iterator[Problem]:
+    def _problems(self) -> Iterator[Alarm]:
         if trouble := self._broker.problem:
-            yield Problem("broker", None, trouble)
+            yield Alarm("broker", None, trouble)
         if self._refused_site:
-            yield Problem(
+            yield Alarm(
                 "site_file", None, f"the site file was not reloaded, and the old one stays: {self._refused_site}"
             )
 

@@ -8,23 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters import embedded_broker
-from adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, synthetic_series, write_series_csv
-from adapters.site_file import load_site
-from models.accounting import initial_state
-from models.assets import Storage
-from models.checker import Context, certify
-from models.decision import Decision
-from models.errors import PlanningError
-from models.plan import Columns, Plan
-from models.setpoints import Setpoint
-from models.site import Site
-from models.spec import DAY, HOUR
-from models.timeline import Timeline, local_moment, midnight
-from scheduler.backtest import run_backtest
-from scheduler.backtest.batch import read_case
-from scheduler.backtest.record import Record
-from scheduler.demo.lockstep import lockstep
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, synthetic_series, write_series_csv
+from gridhelm.adapters.mqtt import embedded_broker
+from gridhelm.models.accounting.states import initial_state
+from gridhelm.models.assets import Storage
+from gridhelm.models.checker.audit import Context, certify
+from gridhelm.models.control.decision import Decision
+from gridhelm.models.core.errors import PlanningError
+from gridhelm.models.core.plan import Columns, Plan
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.timeline import Timeline, local_moment, midnight
+from gridhelm.models.site import Site
+from gridhelm.scheduler.backtest import run_backtest
+from gridhelm.scheduler.backtest.batch import read_case
+from gridhelm.scheduler.backtest.record import RecordedSeries
+from gridhelm.scheduler.demo.lockstep import lockstep
 
 THE_DAY = date(2026, 3, 12)
 """In the generated weather it is sunny and calm, so noon is cheap and the evening dear."""
@@ -78,7 +78,7 @@ class DemoDay:
 
     def outcome(self) -> Plan:
         """What happened, checked and billed as a backtest is."""
-        site, record = self.site, Record(self.site, self._series, self.timeline)
+        site, record = self.site, RecordedSeries(self.site, self._series, self.timeline)
         assets = {name: self._columns(name) for name in site.assets}
         for name in site.of_type(Storage):
             assets[name]["planned_kw"] = np.array([step.decision.setpoints[name].power_kw for step in self.steps])

@@ -5,15 +5,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from adapters.mqtt import Link, Message, Topics, session
-from adapters.mqtt.payloads import dump, load
-from models.errors import ServiceError
-from models.plan import Plan
-from models.setpoints import Setpoint
-from models.settings.mqtt import MqttSettings
-from models.site import Site
-from scheduler.daemon import Daemon, SimulatedClock
-from scheduler.simulation import SimulatedDevices
+from gridhelm.adapters.mqtt import Link, Message, Topics, session
+from gridhelm.adapters.mqtt.payloads import dump, load
+from gridhelm.models.core.errors import ServiceError
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.settings.mqtt import MqttSettings
+from gridhelm.models.site import Site
+from gridhelm.scheduler.daemon import Daemon, SimulatedClock
+from gridhelm.scheduler.simulation.devices import SimulatedDevices
 
 _MOST_EXCHANGES = 4  # line losses make each trim miss by a few per cent
 _SETTLED_SHARE = 2e-3

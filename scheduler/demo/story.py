@@ -7,14 +7,14 @@ import numpy as np
 from rich.console import Console
 from rich.padding import Padding
 
-from models.arrays import Floats
-from models.assets import Asset, Generator, Grid, Load, Renewable, Storage
-from models.plan import Plan
-from models.samples import Samples
-from models.spec import HOUR
-from models.values import evaluate
-from models.wording import money
-from scheduler.demo.day import OVERRIDDEN, OVERRIDE, OVERRIDE_FOR, THE_DAY, DemoDay, Step
+from gridhelm.models.assets import Asset, Generator, Grid, Load, Renewable, Storage
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.formatting import money
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.samples import Samples
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.values import evaluate
+from gridhelm.scheduler.demo.day import OVERRIDDEN, OVERRIDE, OVERRIDE_FOR, THE_DAY, DemoDay, Step
 
 _WHY_COMMITTED = {
     "scheduled": "now that tomorrow's prices are out",

@@ -7,12 +7,12 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
-from adapters import devices
-from adapters.site_file import load_site
-from models.errors import InputError
-from models.setpoints import Setpoint
-from models.site import Site
-from models.state import Reading
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.mqtt import devices
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.state import Reading
+from gridhelm.models.site import Site
 
 MANUAL = (Path(__file__).parents[2] / "docs/devices.md").read_text(encoding="utf-8")
 BATTERY = {"type": "storage", "bus": "site", "capacity_kwh": 10, "max_charge_kw": 3, "max_discharge_kw": 3}

@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from adapters.example_data import Profile, synthetic_series, write_series_csv
-from models.timeline import Timeline, midnight
+from gridhelm.adapters.example_data import Profile, synthetic_series, write_series_csv
+from gridhelm.models.core.timeline import Timeline, midnight
 
 BERLIN = ZoneInfo("Europe/Berlin")
 PROFILES = {

@@ -4,8 +4,8 @@ from base64 import b64encode
 import pytest
 from pydantic import ValidationError
 
-from adapters.influx import Influx, InfluxError
-from models.settings.influx import InfluxSettings
+from gridhelm.adapters.influx import Influx, InfluxError
+from gridhelm.models.settings.influx import InfluxSettings
 from tests.servers import InfluxDB
 
 

@@ -5,11 +5,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from adapters.influx import Influx, InfluxError, client, reading
-from models.errors import InputError
-from models.settings.influx import InfluxSettings, InfluxSource
-from models.timeline import Timeline, midnight
-from models.units import parse_unit
+from gridhelm.adapters.influx import Influx, InfluxError, client, reading
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.timeline import Timeline, midnight
+from gridhelm.models.core.units import parse_unit
+from gridhelm.models.settings.influx import InfluxSettings, InfluxSource
 from tests.servers import InfluxDB
 
 MINUTE, QUARTER, HOUR, DAY = 60, 900, 3600, 86400

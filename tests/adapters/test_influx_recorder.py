@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from adapters.influx import Recorder
-from adapters.influx.spool import SEGMENT_BYTES, Spool
-from models.plan import Plan
-from models.setpoints import Setpoint
-from models.site import Site
-from models.state import Reading
-from models.timeline import Timeline
+from gridhelm.adapters.influx import Recorder
+from gridhelm.adapters.influx.spool import SEGMENT_BYTES, Spool
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.state import Reading
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.site import Site
 from tests.deploy import grafana
 from tests.servers import wait_for
 
@@ -145,7 +145,7 @@ def test_events_of_one_moment_are_all_kept_and_their_text_stays_text(influxdb, s
 
 @pytest.mark.parametrize("fault", ["kill", "freeze"])
 def test_points_outlast_an_outage_and_a_restart(influxdb, start, tmp_path, fault, monkeypatch):
-    monkeypatch.setattr("adapters.influx.recorder.CLOSE_S", 0.2)
+    monkeypatch.setattr("gridhelm.adapters.influx.recorder.CLOSE_S", 0.2)
     getattr(influxdb, fault)()
     first = start(make_site(influxdb, timeout="1s"))
     first.telemetry("battery", Reading(power_kw=1), T0)

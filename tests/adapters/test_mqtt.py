@@ -4,10 +4,10 @@ import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from adapters.mqtt import BrokerError, Link, Message, session
-from adapters.mqtt.inbox import DEPTH, LARGEST_PAYLOAD, Inbox
-from models.errors import InputError
-from models.settings.mqtt import MqttSettings
+from gridhelm.adapters.mqtt import BrokerError, Link, Message, session
+from gridhelm.adapters.mqtt.inbox import DEPTH, LARGEST_PAYLOAD, Inbox
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.settings.mqtt import MqttSettings
 from tests.servers import Certificates, Mosquitto
 
 

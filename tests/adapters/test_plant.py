@@ -2,8 +2,8 @@
 
 import pytest
 
-from adapters.plant import Plant, readings_of
-from models.setpoints import Setpoint
+from gridhelm.adapters.simulator.plant import Plant, readings_of
+from gridhelm.models.core.setpoints import Setpoint
 from tests.sites import MONDAY, battery, diesel, grid, load, pv, site_of, states_of
 
 

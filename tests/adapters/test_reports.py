@@ -8,19 +8,19 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from adapters.reports.dispatch import Episode, flow_traces
-from adapters.reports.output import check_destination
-from adapters.reports.page import Bars, Section, Table, Tile, write_page
-from adapters.reports.schedule import write_report
-from adapters.reports.spreadsheet import write_csv
-from adapters.reports.time_chart import TimeAxis
-from adapters.reports.xy_chart import Curve, xy_chart
-from models.errors import InputError
-from models.plan import Plan, Violation
-from models.planning import plan_day_ahead
-from models.site import Site
-from models.solving.highs import Limits
-from models.timeline import Timeline
+from gridhelm.adapters.reports.dispatch import Episode, flow_traces
+from gridhelm.adapters.reports.output import check_destination
+from gridhelm.adapters.reports.page import Bars, PageTable, Section, Tile, write_page
+from gridhelm.adapters.reports.schedule import write_report
+from gridhelm.adapters.reports.spreadsheet import write_csv
+from gridhelm.adapters.reports.time_chart import TimeAxis
+from gridhelm.adapters.reports.xy_chart import Curve, xy_chart
+from gridhelm.models.control.planning import plan_day_ahead
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.plan import Plan, Violation
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.site import Site
 
 START = 1792879200  # 2026-10-25 00:00 in Berlin, a day of 25 hours
 GRID = {"type": "grid", "bus": "site", "import_price": "price"}
@@ -89,7 +89,7 @@ def test_emissions_get_a_tile(tmp_path):
 def test_all_text_stays_text(tmp_path):
     text = "</script><img src=x> & 'a' \"b\" $\\frac$ {{ 1 }}"
     chart = xy_chart(text, [Curve(text, [1, 2, 3], [1, np.inf, 2], "joined_dots")], x_title=text, unit=text)
-    blocks = [chart, Table([text], [[text]], text), Bars(text, text, {text: -1})]
+    blocks = [chart, PageTable([text], [[text]], text), Bars(text, text, {text: -1})]
     write_page(tmp_path / "a.html", text, text, [Tile(text, text, text, text)], [Section(text, blocks, text)])
     page = Page(tmp_path / "a.html")
     assert page.texts.count(text) == 20

@@ -2,9 +2,9 @@
 
 import pytest
 
-from adapters import yaml_tree
-from adapters.site_file import load_site
-from models.errors import InputError
+from gridhelm.adapters.config import yaml_tree
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.models.core.errors import InputError
 
 SITE = """\
 version: 1

@@ -11,20 +11,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from adapters.state_store import Archive, StateStore
-from adapters.state_store.archive import without_access
-from adapters.state_store.database import Database
-from models.decision import Memory, Snapshot
-from models.errors import InputError
-from models.samples import Samples, SeriesData
-from models.state import Reading
+from gridhelm.adapters.state_store import Archive, StateStore
+from gridhelm.adapters.state_store.archive import without_access
+from gridhelm.adapters.state_store.database import Database
+from gridhelm.models.control.decision import Memory, Snapshot
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.samples import Samples, SeriesData
+from gridhelm.models.core.state import Reading
 from tests.scheduler.daemon.reference import make_site
 
 FIRST, SECOND = "CREATE TABLE notes (text TEXT)", "ALTER TABLE notes ADD COLUMN author TEXT DEFAULT 'unknown'"
 WRITER = """
 import itertools, pathlib, sys
-from adapters.state_store import StateStore
-from models.state import Reading
+from gridhelm.adapters.state_store import StateStore
+from gridhelm.models.core.state import Reading
 store = StateStore(pathlib.Path(sys.argv[1]))
 for count in itertools.count():
     assert store.save(**{f"part{part}": Reading(power_kw=count) for part in range(50)})

@@ -4,12 +4,12 @@ import stat
 
 import pytest
 
-from adapters.site_file import load_site
-from adapters.site_writer import check_new_site, write_site
-from adapters.study_file import load_study
-from models.errors import InputError
-from models.studies.contracts_study import ContractsStudy
-from models.studies.sizing_study import SizingStudy
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.config.site_writer import check_new_site, write_site
+from gridhelm.adapters.config.study_file import load_study
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.studies.contracts_study import ContractsStudy
+from gridhelm.models.studies.sizing_study import SizingStudy
 
 SITE = """\
 version: 1

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from adapters.mqtt import session
-from models.settings.mqtt import MqttSettings
-from models.site import Site
-from scheduler.demo.lockstep import lockstep
+from gridhelm.adapters.mqtt import session
+from gridhelm.models.settings.mqtt import MqttSettings
+from gridhelm.models.site import Site
+from gridhelm.scheduler.demo.lockstep import lockstep
 from tests.deploy.broker import DeployedBroker
 from tests.servers import InfluxDB
 

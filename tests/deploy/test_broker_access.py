@@ -5,8 +5,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from adapters.mqtt import BrokerError, session
-from models.settings.mqtt import MqttSettings
+from gridhelm.adapters.mqtt import BrokerError, session
+from gridhelm.models.settings.mqtt import MqttSettings
 from tests.deploy.broker import DeployedBroker
 from tests.servers import Certificates
 

@@ -6,8 +6,8 @@ import re
 import pytest
 from jinja2 import Environment, StrictUndefined
 
-from adapters.mqtt.payloads import Fields
-from scheduler.daemon.order_forms import read_override
+from gridhelm.adapters.mqtt.payloads import Fields
+from gridhelm.scheduler.daemon.orders.parsing import read_override
 
 pytestmark = pytest.mark.xdist_group("hour")
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from adapters.site_file import load_site
 from deploy import install_site
+from gridhelm.adapters.config.site_file import load_site
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 UNIT = (DEPLOY / "systemd/gridhelm.service").read_text()

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from models.accounting import initial_state
-from models.bill import cost_by_step, emission_figures, settle
-from models.dispatch import setpoints_at
-from models.plan import Plan
-from models.planning import checked_plan, day_ahead_problem
-from models.solving.highs import Limits
-from models.solving.solver import Solver
-from models.state import AssetState
-from models.timeline import Timeline, midnight
-from scheduler.backtest import run_backtest
+from gridhelm.models.accounting.bill import cost_by_step, emission_figures, settle
+from gridhelm.models.accounting.states import initial_state
+from gridhelm.models.control.planning import checked_plan, day_ahead_problem
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.state import AssetState
+from gridhelm.models.core.timeline import Timeline, midnight
+from gridhelm.models.dispatch.plan_setpoints import setpoints_at
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.solver import Solver
+from gridhelm.scheduler.backtest import run_backtest
 from tests.models.studies.cases import FIRST_DAY, generator, grid, history, load, make_site, store
 
 CHEAP, DEAR = {"volume_kw": 50, "price": 5}, {"volume_kw": 30, "price": 8}

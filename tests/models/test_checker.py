@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from models.checker import Context, certify
-from models.errors import PlanningError
-from models.plan import Plan
+from gridhelm.models.checker.audit import Context, certify
+from gridhelm.models.core.errors import PlanningError
+from gridhelm.models.core.plan import Plan
 from tests.sites import battery, diesel, grid, load, problem_of, pv, site_of
 
 SITE = site_of(

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from models.accounting import advance, initial_state
-from models.assets import Job
-from models.checker import Audit, Context
-from models.state import AssetState, JobRequest, Reading
-from models.timeline import midnight
+from gridhelm.models.accounting.states import advance, initial_state
+from gridhelm.models.assets import Job
+from gridhelm.models.checker.audit import Audit, Context
+from gridhelm.models.core.state import AssetState, JobRequest, Reading
+from gridhelm.models.core.timeline import midnight
 from tests.models.resilience.cases import GRID, START, Case, H, column, rules
 
 PRICES = [0.4, 0.1, 0.5, 0.2, 0.25, 0.05]

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from models.accounting import advance, initial_state
-from models.plan import Plan
-from models.planning import plan_day_ahead
-from models.reasons import Code, explain
-from models.setpoints import GridBand, Setpoint
-from models.site import Site
-from models.solving.highs import Limits
-from models.state import AssetState, JobRequest, Override, Reading
-from models.timeline import Timeline
+from gridhelm.models.accounting.states import advance, initial_state
+from gridhelm.models.control.planning import plan_day_ahead
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.setpoints import GridBand, Setpoint
+from gridhelm.models.core.state import AssetState, JobRequest, Override, Reading
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.reasons import Code, explain
+from gridhelm.models.site import Site
 
 START = 1767628800  # 2026-01-05 16:00 UTC
 GRID = {"type": "grid", "bus": "site", "import_price": "price"}

@@ -7,13 +7,13 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from models.formulation.network import Network
-from models.planning import checked_plan
-from models.scenarios import Scenarios
-from models.settings.control import Risk
-from models.solving.highs import Limits
-from models.solving.program import InfeasibleError
-from models.solving.solver import Solver
+from gridhelm.models.control.planning import checked_plan
+from gridhelm.models.core.scenarios import Scenarios
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.network import Network
+from gridhelm.models.optimisation.program import InfeasibleError
+from gridhelm.models.optimisation.solver import Solver
+from gridhelm.models.settings.control import Risk
 from tests.random_sites import random_series, random_site, random_states
 from tests.sites import EXACT, MONDAY, battery, diesel, grid, load, power, problem_of, site_of
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from models.dispatch import open_band
-from models.setpoints import GridBand, Setpoint
-from models.state import Reading
-from models.trim import trim
+from gridhelm.models.core.setpoints import GridBand, Setpoint
+from gridhelm.models.core.state import Reading
+from gridhelm.models.dispatch.plan_setpoints import open_band
+from gridhelm.models.dispatch.trim import trim
 from tests.sites import battery, diesel, grid, load, pv, site_of
 
 SITE = site_of({"grid": grid(0.2, max_import_kw=100, export_price=0.1, max_export_kw=30), "battery": battery()})

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from models.spec import DAY, HOUR
-from models.timeline import iso
-from scheduler.backtest import POLICY_NAMES, run_backtest
+from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.timeline import iso
+from gridhelm.scheduler.backtest import POLICY_NAMES, run_backtest
 from tests.commands import gridhelm
 from tests.random_sites import random_series, random_site
 from tests.sites import MONDAY, battery, grid, load, power, pv, recorded, site_of

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from adapters.mqtt import Message, session
-from adapters.site_file import load_site
-from models.settings.mqtt import MqttSettings
-from models.timeline import iso
-from scheduler.commissioning.devices import Listener
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.mqtt import Message, session
+from gridhelm.models.core.timeline import iso
+from gridhelm.models.settings.mqtt import MqttSettings
+from gridhelm.scheduler.commissioning.devices import Listener
 from tests.commands import gridhelm
 from tests.servers import Mosquitto
 

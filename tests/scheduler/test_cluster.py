@@ -12,10 +12,10 @@ import pytest
 from distributed import Client
 from typer.testing import CliRunner
 
-from adapters import cluster
-from adapters.cluster import parallel_map
-from models.errors import InputError, PlanningError
-from scheduler.cli.main import build_app
+from gridhelm.adapters import cluster
+from gridhelm.adapters.cluster import parallel_map
+from gridhelm.models.core.errors import InputError, PlanningError
+from gridhelm.scheduler.cli.main import build_app
 from tests.models.studies.cases import random_hub, sized
 from tests.servers import HOST, Server, wait_for
 

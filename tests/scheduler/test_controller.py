@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from models.control.horizon import corrective_timeline
-from models.decision import Memory, Snapshot
-from models.spec import DAY, HOUR
-from models.state import Override
-from scheduler.controller import Controller
+from gridhelm.models.control.decision import Memory, Snapshot
+from gridhelm.models.control.horizon import corrective_timeline
+from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.state import Override
+from gridhelm.scheduler.planning.controller import Controller
 from tests.sites import MONDAY, battery, diesel, grid, load, moment, power, recorded, site_of, states_of
 
 EVENING_PEAK = np.tile([0.1] * 17 + [0.6] * 3 + [0.1] * 4, 4)

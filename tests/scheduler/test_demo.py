@@ -7,11 +7,11 @@ from datetime import time
 import pytest
 from typer.testing import CliRunner
 
-from adapters import embedded_broker
-from models.errors import InputError, ServiceError
-from models.spec import HOUR
-from scheduler.cli.main import build_app
-from scheduler.demo import day
+from gridhelm.adapters.mqtt import embedded_broker
+from gridhelm.models.core.errors import InputError, ServiceError
+from gridhelm.models.core.spec import HOUR
+from gridhelm.scheduler.cli.main import build_app
+from gridhelm.scheduler.demo import day
 
 
 def demo(*arguments):

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, synthetic_series, write_series_csv
-from adapters.site_file import load_site
-from models.errors import InputError
-from models.plan import Plan
-from models.timeline import Timeline, midnight
-from scheduler.cli.main import build_app
-from scheduler.fan import fan_for
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, synthetic_series, write_series_csv
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.timeline import Timeline, midnight
+from gridhelm.scheduler.cli.main import build_app
+from gridhelm.scheduler.planning.fan import fan_for
 from tests.adapters.test_reports import Page
 
 

@@ -6,10 +6,10 @@ from typing import get_args, get_type_hints
 import pytest
 from jsonschema import Draft202012Validator
 
-from adapters.site_file import load_site
-from adapters.templates import TEMPLATES, ZONE
-from adapters.yaml_tree import read_tree
-from scheduler.cli import init
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.config.yaml_tree import read_tree
+from gridhelm.adapters.templates import TEMPLATES, ZONE
+from gridhelm.scheduler.cli import init
 from tests.commands import gridhelm
 
 DAY = "2026-03-29"

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from models.decision import Memory, Snapshot
-from models.spec import HOUR
-from models.state import OutageNotice
-from scheduler.controller import Controller
+from gridhelm.models.control.decision import Memory, Snapshot
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.state import OutageNotice
+from gridhelm.scheduler.planning.controller import Controller
 from tests.sites import MONDAY, battery, grid, load, recorded, site_of, states_of
 
 CHEAP_THEN_DEAR = np.tile([0.1, 0.11] + [0.6] * 22, 4)

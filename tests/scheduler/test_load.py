@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from adapters.site_file import load_site
-from adapters.sources import SeriesReader
-from models.timeline import iso, local_date, midnight
-from scheduler.cli.main import main
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.sources.reader import SeriesReader
+from gridhelm.models.core.timeline import iso, local_date, midnight
+from gridhelm.scheduler.cli.main import main
 
 ZONE = ZoneInfo("Europe/Berlin")
 FIRST_DAY = date(2025, 10, 20)  # three weeks, with a day of 25 hours

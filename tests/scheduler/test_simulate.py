@@ -9,14 +9,14 @@ from datetime import UTC, datetime
 
 import pytest
 
-from adapters.mqtt import Message, session
-from adapters.mqtt.payloads import write_setpoint
-from adapters.site_file import load_site
-from models.errors import InputError, ServiceError
-from models.setpoints import Setpoint
-from models.spec import DAY, HOUR
-from scheduler import rehearsal
-from scheduler.simulation import Outcomes, SimulatedDevices
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.mqtt import Message, session
+from gridhelm.adapters.mqtt.payloads import write_setpoint
+from gridhelm.models.core.errors import InputError, ServiceError
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.scheduler.simulation import real_time
+from gridhelm.scheduler.simulation.devices import Outcomes, SimulatedDevices
 from tests.servers import HOST
 
 NOON = 1767614400  # 2026-01-05 12:00 UTC
@@ -69,7 +69,7 @@ def test_a_series_is_its_actual_value_else_its_forecast_else_an_earlier_day(tmp_
 
 def test_the_command_reports_obeys_and_ends_on_a_signal(mosquitto, tmp_path):
     path = write_site(tmp_path, mosquitto.port)
-    command = [sys.executable, "-m", "scheduler.cli.main", "simulate", path, "--json", "--for", "10min"]
+    command = [sys.executable, "-m", "gridhelm.scheduler.cli.main", "simulate", path, "--json", "--for", "10min"]
     with (
         session(load_site(path).mqtt, ["gridhelm/yard/asset/grid/telemetry"], 60) as link,
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process,
@@ -93,12 +93,12 @@ def test_the_command_reports_obeys_and_ends_on_a_signal(mosquitto, tmp_path):
 
 
 def test_it_says_nothing_where_a_real_device_reports(mosquitto, tmp_path, monkeypatch):
-    monkeypatch.setattr(rehearsal, "LISTEN_FIRST_S", 0)
+    monkeypatch.setattr(real_time, "LISTEN_FIRST_S", 0)
     site = load_site(write_site(tmp_path, mosquitto.port))
-    with session(site.mqtt, rehearsal.subscriptions(site), 60) as link, session(site.mqtt, (), 60) as device:
+    with session(site.mqtt, real_time.subscriptions(site), 60) as link, session(site.mqtt, (), 60) as device:
         device.publish(f"{BATTERY}/telemetry", '{"soc_pct": 71}')
         assert link.wait(60, lambda: link.inbox.count)
         with pytest.raises(ServiceError, match=f"something else reports on {BATTERY}/telemetry"):
-            rehearsal.Rehearsal(site, link, print).run(5)
+            real_time.Rehearsal(site, link, print).run(5)
         assert link.flush(60)
         assert link.inbox.count == 1

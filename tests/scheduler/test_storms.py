@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from models.accounting import initial_state
-from models.decision import Memory, Snapshot
-from models.state import Override
-from scheduler.backtest import run_backtest
-from scheduler.controller import Controller
+from gridhelm.models.accounting.states import initial_state
+from gridhelm.models.control.decision import Memory, Snapshot
+from gridhelm.models.core.state import Override
+from gridhelm.scheduler.backtest import run_backtest
+from gridhelm.scheduler.planning.controller import Controller
 from tests.models.resilience.cases import BATTERY, CRITICAL, GRID, START, Case, H, column, notice, rules
 
 HOURLY = {"schedule": {"step": "1h", "horizon": "8h"}}

@@ -9,11 +9,11 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
-from adapters.study_file import load_study
-from models.errors import InputError
-from models.studies.sizing_study import SizingStudy
-from scheduler.cli.main import build_app
-from scheduler.studies import run_sizing
+from gridhelm.adapters.config.study_file import load_study
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.studies.sizing_study import SizingStudy
+from gridhelm.scheduler.cli.main import build_app
+from gridhelm.scheduler.planning.studies import run_sizing
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 DESIGN, CONTRACTS = (EXAMPLES / name / "study.yaml" for name in ("hub-design", "hub-contracts"))

@@ -4,10 +4,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from adapters.tables import SeriesFiles
-from models.errors import InputError
-from models.settings.file_source import FileSource
-from models.units import parse_unit
+from gridhelm.adapters.tables import SeriesFiles
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.units import parse_unit
+from gridhelm.models.settings.file_source import FileSource
 
 
 class Files:

@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 import openpyxl
 import pytest
 
-from adapters.tables import SeriesFiles, sheets, workbook
-from models.errors import InputError
-from models.settings.file_source import FileSource
-from models.units import parse_unit
+from gridhelm.adapters.tables import SeriesFiles, sheets, workbook
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.units import parse_unit
+from gridhelm.models.settings.file_source import FileSource
 
 START, VALUES = "2026-01-15T00:00+01:00", [1.5, 2, 3.25]
 BODY = "2026-01-15 00:00,1.5,7\n2026-01-15 01:00,2,8\n2026-01-15 02:00,3.25,9\n"

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.planning import checked_plan, day_ahead_problem
-from models.resilience import prepare
-from models.samples import Samples, SeriesData
-from models.site import Site
-from models.solving.highs import Limits
-from models.solving.solver import Solver
-from models.state import OutageNotice
-from models.timeline import Timeline
+from gridhelm.models.control.planning import checked_plan, day_ahead_problem
+from gridhelm.models.core.samples import Samples, SeriesData
+from gridhelm.models.core.state import OutageNotice
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.solver import Solver
+from gridhelm.models.resilience import prepare
+from gridhelm.models.site import Site
 
 START, H = 1767571200, 3600
 UNITS = {"price": "EUR/kWh", "wind": "m/s", "lightning": "strikes/h", "out": "fraction"}

@@ -3,8 +3,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from models.resilience.front import compromise, satisfactions, trace_front, undominated
-from models.solving.highs import Limits
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.resilience.front import compromise, satisfactions, trace_front, undominated
 from tests.models.resilience.cases import CRITICAL, GRID, Case, column, notice, rules
 
 ORDINARY = {"type": "load", "demand": 10, "shed_price": {"series": "price", "scale": 4}}

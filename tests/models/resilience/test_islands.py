@@ -1,6 +1,6 @@
 import pytest
 
-from models.resilience import endurance_figures
+from gridhelm.models.resilience import endurance_figures
 from tests.models.resilience.cases import BATTERY, CRITICAL, GRID, Case, column, notice, rules
 
 ORDINARY = {"type": "load", "demand": 20, "shed_price": 1}

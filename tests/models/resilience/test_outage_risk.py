@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from models.planning import checked_plan
-from models.resilience import prepare
-from models.resilience.hazards import Hazard, faults_per_h
-from models.resilience.tree import MOST_BRANCHES, branches_of
-from models.timeline import Timeline
+from gridhelm.models.control.planning import checked_plan
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.resilience import prepare
+from gridhelm.models.resilience.hazards import Hazard, faults_per_h
+from gridhelm.models.resilience.tree import MOST_BRANCHES, branches_of
 from tests.models.resilience.cases import BATTERY, CRITICAL, GRID, START, Case, H, column, notice, rules
 
 EXPOSED = GRID | {"outage": {"wind_speed": "wind", "exposure": 1, "repair": "1h", "storm_repair": "2h"}}

@@ -11,15 +11,15 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from adapters.site_file import load_site
-from adapters.sources import SeriesReader
-from models.planning import checked_plan, day_ahead_problem
-from models.resilience import prepare
-from models.solving.highs import Limits
-from models.solving.solver import Solver
-from models.timeline import Timeline, midnight
-from models.uncertainty import Forecaster
-from scheduler.cli.main import build_app
+from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.sources.reader import SeriesReader
+from gridhelm.models.control.planning import checked_plan, day_ahead_problem
+from gridhelm.models.core.timeline import Timeline, midnight
+from gridhelm.models.forecasting import Forecaster
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.solver import Solver
+from gridhelm.models.resilience import prepare
+from gridhelm.scheduler.cli.main import build_app
 from tests.models.resilience.cases import H
 
 FOLDER = Path(__file__).parents[3] / "examples/storm-hub"

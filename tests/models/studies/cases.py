@@ -4,14 +4,14 @@ from datetime import date
 
 import numpy as np
 
-from models.samples import Samples, SeriesData
-from models.site import Site
-from models.solving.highs import Limits
-from models.studies.contracts import choose_volumes, contracts_case
-from models.studies.contracts_study import ContractsStudy
-from models.studies.sizing import size, sizing_case
-from models.studies.sizing_study import SizingStudy
-from models.timeline import midnight
+from gridhelm.models.core.samples import Samples, SeriesData
+from gridhelm.models.core.timeline import midnight
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.site import Site
+from gridhelm.models.studies.contracts import choose_volumes, contracts_case
+from gridhelm.models.studies.contracts_study import ContractsStudy
+from gridhelm.models.studies.sizing import size, sizing_case
+from gridhelm.models.studies.sizing_study import SizingStudy
 
 UNITS = {"demand": "kW", "heat": "kW", "sun": "kW", "spot": "EUR/kWh", "gas": "EUR/kWh", "wind": "m/s", "co2": "kg/kWh"}
 FIRST_DAY = date(2025, 1, 1)

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from models.solving.highs import Limits
-from models.solving.solver import Solver
-from models.studies.finance import risk_figures
-from models.studies.search import Watcher
-from models.studies.sizing import sizing_case
-from models.studies.subproblems import Fence, Task, operate
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.solver import Solver
+from gridhelm.models.studies.finance import risk_figures
+from gridhelm.models.studies.search import Watcher
+from gridhelm.models.studies.sizing import sizing_case
+from gridhelm.models.studies.subproblems import Fence, Task, operate
 from tests.models.studies.cases import make_site, random_hub, sized
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from models.errors import InputError
-from models.studies.contracts import contracts_case, signed_contracts
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.studies.contracts import contracts_case, signed_contracts
 from tests.models.studies.cases import contracts_study, given, grid, history, load, make_site, signed, store
 
 SHOP = make_site({"grid": grid("spot"), "works": load("demand")})

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from adapters.example_data import Profile, synthetic_series
-from models.errors import InputError
-from models.studies.futures import futures_of
-from models.studies.representative_days import representative_days
-from models.timeline import Timeline, midnight
+from gridhelm.adapters.example_data import Profile, synthetic_series
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.timeline import Timeline, midnight
+from gridhelm.models.studies.futures import futures_of
+from gridhelm.models.studies.representative_days import representative_days
 from tests.models.studies.cases import candidate, given, grid, history, load, make_site, sizing_study
 
 TURBINE = {"type": "renewable", "bus": "power", "wind": {"speed": "wind", "rated_kw": 100, "curve": "cubic"}}

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from models.settings.control import Risk
-from models.studies.finance import ownership_factor, present_value_factor, risk_figures
+from gridhelm.models.settings.control import Risk
+from gridhelm.models.studies.finance import ownership_factor, present_value_factor, risk_figures
 
 
 def test_the_papers_factor_for_ten_years_at_five_per_cent():

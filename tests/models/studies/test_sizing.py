@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from models.errors import InputError
-from models.planning import plan_day_ahead
-from models.solving.highs import Limits
-from models.studies.building import built_assets
-from models.studies.representative_days import representative_days
+from gridhelm.models.control.planning import plan_day_ahead
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.studies.building import built_assets
+from gridhelm.models.studies.representative_days import representative_days
 from tests.models.studies.cases import (
     candidate,
     generator,

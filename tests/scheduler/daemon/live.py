@@ -15,7 +15,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from tests.scheduler.daemon.reference import ROOT, Devices
 from tests.servers import wait_for
 
-PROGRAM = [sys.executable, "-m", "scheduler.cli.main"]
+PROGRAM = [sys.executable, "-m", "gridhelm.scheduler.cli.main"]
 _CHECKOUT = Path(__file__).parents[3]
 _NOT_INHERITED = ("NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID", "STATE_DIRECTORY")
 

@@ -4,7 +4,7 @@ import json
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from models.site import Site
+from gridhelm.models.site import Site
 
 ZONE = ZoneInfo("Europe/Berlin")
 ROOT = "gridhelm/farm"

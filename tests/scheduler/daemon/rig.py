@@ -3,13 +3,13 @@
 import json
 from collections import defaultdict
 
-from adapters.influx import Recorder
-from adapters.mqtt import Message
-from models.errors import PlanningError
-from scheduler.controller import Controller
-from scheduler.daemon.core import Core
-from scheduler.daemon.planner import Planner
-from scheduler.daemon.timetable import Timetable
+from gridhelm.adapters.influx import Recorder
+from gridhelm.adapters.mqtt import Message
+from gridhelm.models.core.errors import PlanningError
+from gridhelm.scheduler.daemon.control_loop import ControlLoop
+from gridhelm.scheduler.daemon.cycles.planner import Planner
+from gridhelm.scheduler.daemon.cycles.timetable import Timetable
+from gridhelm.scheduler.planning.controller import Controller
 from tests.scheduler.daemon.reference import ROOT, Devices, at
 
 
@@ -35,7 +35,7 @@ class Rig:
         if self._controlled is not self.site:
             self._controller, self._controlled = Controller(self.site), self.site
         recorder = Recorder(self.site.model_copy(update={"influx": None}), self.state_dir)  # which does nothing
-        self.core = Core(self.site, self.state_dir, self, recorder, self.now, paused=paused)
+        self.core = ControlLoop(self.site, self.state_dir, self, recorder, self.now, paused=paused)
         self.planner, self._outcome = Planner(self.site, self.state_dir, self), None
         self.core.connected(self.now)
 

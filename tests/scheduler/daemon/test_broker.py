@@ -5,8 +5,8 @@ import threading
 import time
 from contextlib import contextmanager
 
-from adapters.mqtt import link
-from scheduler.daemon import Daemon
+from gridhelm.adapters.mqtt import link
+from gridhelm.scheduler.daemon import Daemon
 from tests.scheduler.daemon.live import Bystander, mqtt_section
 from tests.scheduler.daemon.reference import at, make_site
 from tests.servers import wait_for

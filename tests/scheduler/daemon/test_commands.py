@@ -6,12 +6,12 @@ import time
 import pytest
 from typer.testing import CliRunner
 
-from models.errors import InputError, PlanningError, ServiceError
-from models.timeline import iso
-from scheduler.cli import override, status
-from scheduler.cli.main import build_app
-from scheduler.daemon import Daemon, SimulatedClock
-from scheduler.daemon.worker import SolverWorker
+from gridhelm.models.core.errors import InputError, PlanningError, ServiceError
+from gridhelm.models.core.timeline import iso
+from gridhelm.scheduler.cli import override, status
+from gridhelm.scheduler.cli.main import build_app
+from gridhelm.scheduler.daemon import Daemon, SimulatedClock
+from gridhelm.scheduler.daemon.cycles.worker import SolverWorker
 from tests.scheduler.daemon.live import Bystander, mqtt_section
 from tests.scheduler.daemon.reference import at, make_site, site_document
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from adapters.site_file import load_site
+from gridhelm.adapters.config.site_file import load_site
 from tests.scheduler.daemon.rig import Rig
 
 HUB = load_site(Path(__file__).parents[3] / "examples/storm-hub/site.yaml").model_copy(update={"name": "farm"})

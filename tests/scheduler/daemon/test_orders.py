@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adapters.mqtt import Message
-from adapters.mqtt.payloads import PayloadError, read_telemetry
-from scheduler.daemon.desk import ORDERS_PER_MINUTE, REFUSALS_PER_MINUTE
-from scheduler.daemon.orders import OrderBook, Orders
+from gridhelm.adapters.mqtt import Message
+from gridhelm.adapters.mqtt.payloads import PayloadError, read_telemetry
+from gridhelm.scheduler.daemon.orders.book import OrderBook, Orders
+from gridhelm.scheduler.daemon.orders.handler import ORDERS_PER_MINUTE, REFUSALS_PER_MINUTE
 from tests.scheduler.daemon.reference import ROOT, at, make_site, tariff
 
 PUMP = {"pump": {"type": "job", "bus": "main", "max_kw": 10, "min_kw": 10}}

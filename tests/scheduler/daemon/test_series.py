@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scheduler.daemon.hindsight import replay_cycle
+from gridhelm.scheduler.daemon.history import replay_cycle
 from tests.scheduler.daemon.reference import HOUR, at
 
 LASTING = {"mqtt": {"valid_for": "1h"}, "daemon": {"stale_after": "1h"}}

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from models.errors import InputError
-from scheduler.daemon.hindsight import explain_moment, replay_cycle
+from gridhelm.models.core.errors import InputError
+from gridhelm.scheduler.daemon.history import explain_moment, replay_cycle
 from tests.scheduler.daemon.reference import at, make_site, tariff
 
 DEAR_AT_TEN = {"grid": {"import_price": tariff(0.3, ("10:00", "10:15", 5))}, "battery": None}

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from scheduler.daemon.hindsight import explain_moment
+from gridhelm.scheduler.daemon.history import explain_moment
 from tests.scheduler.daemon.reference import at, tariff
 
 CHEAP_NOW = {"grid": {"import_price": tariff(0.45, ("10:00", "10:30", 0.06))}}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from models.timeline import iso
+from gridhelm.models.core.timeline import iso
 from tests.scheduler.daemon.reference import at
 
 

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from scheduler.daemon import SystemClock
-from scheduler.daemon.timetable import Timetable
+from gridhelm.scheduler.daemon import SystemClock
+from gridhelm.scheduler.daemon.cycles.timetable import Timetable
 from tests.scheduler.daemon.reference import ZONE, at, make_site, tariff
 
 NIGHTLY = {"day_ahead": {"at": ["00:30", "02:30"]}}

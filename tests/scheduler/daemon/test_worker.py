@@ -8,8 +8,9 @@ import highspy
 import psutil
 import pytest
 
-from models.errors import InputError
-from scheduler.daemon import Daemon, SimulatedClock, worker
+from gridhelm.models.core.errors import InputError
+from gridhelm.scheduler.daemon import Daemon, SimulatedClock
+from gridhelm.scheduler.daemon.cycles import worker
 from tests.scheduler.daemon.live import Bystander, mqtt_section
 from tests.scheduler.daemon.reference import at, make_site
 from tests.servers import wait_for

@@ -1,0 +1,1 @@
+"""Site and study files: YAML in, validated models out."""

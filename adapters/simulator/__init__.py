@@ -1,0 +1,1 @@
+"""A simulated plant, for backtests, the demo and tests."""

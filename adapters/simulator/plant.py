@@ -1,0 +1,152 @@
+"""A simulated plant. Devices follow their setpoints as far as physics lets them, and the grid takes the rest."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from gridhelm.models.assets import Converter, Generator, Grid, Job, Load, Renewable, Storage
+from gridhelm.models.control.planning import certain
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.state import AssetState, Reading
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.core.values import SeriesRef
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.problem import Problem, Target, Terms
+from gridhelm.models.optimisation.program import InfeasibleError
+from gridhelm.models.optimisation.solver import Solver
+from gridhelm.models.optimisation.terminal_value import running_price
+from gridhelm.models.site import Site
+from gridhelm.models.site.zones import meter_zones
+
+# When the setpoints do not balance, the least reluctant asset gives way first.
+_GRID, _FALL, _CURTAIL, _RISE, _STORE, _START, _JOB, _SHED = 0.01, 0.5, 1, 2, 5, 10, 50, 100
+_LIMITS = Limits(gap=1e-6, exact=False)
+_UNSERVED_KW = 1e-4
+
+
+class Plant:
+    """The physics are the planner's own equations, solved for one step with money left out."""
+
+    def __init__(self, site: Site, *, stores_work: bool = True) -> None:
+        self._site, self._stores_work, self._solver = site, stores_work, Solver()
+        self._follows_demand = {
+            name
+            for zone in meter_zones(site)
+            for name, unit in zone.generators.items()
+            if not zone.grids and not (isinstance(unit, Converter) and unit.byproducts)
+        }
+
+    def respond(
+        self,
+        setpoints: Mapping[str, Setpoint],
+        states: Mapping[str, AssetState],
+        series: Mapping[str, float],
+        start: int,
+        end: int,
+    ) -> Plan:
+        """What happens in one step. Without a setpoint a store idles, and a generator runs only if it is needed."""
+        timeline = Timeline(np.array([start, end], dtype=np.int64), self._site.zone)
+        outcome = certain({name: np.array([value]) for name, value in series.items()})
+        problem = Problem(self._site, timeline, outcome, states, rolling=True, physics_only=True)
+        ranks = _price_ranks(problem)
+        terms = {name: self._terms(problem, name, setpoints.get(name), ranks) for name in self._site.assets}
+        problem = replace(problem, terms=terms)
+        if any(term.running is not None for term in terms.values()):
+            try:
+                plan = self._solver.solve(problem, _LIMITS).plan
+                if not self._falls_short(plan, setpoints):
+                    return plan
+            except InfeasibleError:
+                pass
+            # A live daemon would commit anew within the step.
+            problem = replace(problem, terms={name: replace(term, running=None) for name, term in terms.items()})
+        return self._solver.solve(problem, _LIMITS).plan
+
+    def _falls_short(self, plan: Plan, setpoints: Mapping[str, Setpoint]) -> bool:
+        planned_kw = {name: setpoint.shed_kw or 0 for name, setpoint in setpoints.items()}
+        unserved_kw = sum(
+            plan.assets[name]["shed_kw"][0] - planned_kw.get(name, 0) for name in self._site.of_type(Load)
+        )
+        return bool(max(unserved_kw, *(bus["spilled_kw"][0] for bus in plan.buses.values())) > _UNSERVED_KW)
+
+    def _terms(self, problem: Problem, name: str, setpoint: Setpoint | None, ranks: Mapping[str, float]) -> Terms:
+        asset, power_kw = self._site.assets[name], setpoint.power_kw if setpoint else 0
+        rank, export_rank = ranks.get(name, 0), ranks.get(f"export:{name}", 0)
+        match asset:
+            case Grid():
+                return Terms(targets=_aim("power_kw", power_kw, _GRID * (1 + rank), _GRID * (1 + export_rank)))
+            case Storage() if self._stores_work:
+                return Terms(targets=_aim("power_kw", power_kw, _STORE, _STORE))
+            case Storage():
+                return Terms(lowest_kw=0, highest_kw=0)
+            case Renewable():
+                supply_kw = float(asset.available_kw(problem.scenarios.values, problem.timeline).flat[0])
+                cap_kw = max(power_kw, 0) if setpoint else supply_kw
+                return Terms(highest_kw=cap_kw, targets=_aim("power_kw", min(cap_kw, supply_kw), 0, _CURTAIL))
+            case Generator():
+                is_on = bool(setpoint and (setpoint.running or power_kw))
+                rise = (_RISE if is_on else _START) * (1 + rank)
+                fall = 0 if name in self._follows_demand else _FALL
+                # Left alone, a running unit stops as soon as its ramp and its minimum time allow.
+                is_held = asset.is_switched and (setpoint or not problem.states[name].running)
+                held = np.array([float(is_on)]) if is_held else None
+                return Terms(running=held, targets=_aim("power_kw", power_kw, rise, fall))
+            case Load():
+                shed = _aim("shed_kw", setpoint.shed_kw or 0 if setpoint else 0, _SHED * (1 + rank), _FALL)
+                return Terms(shift_kw=np.array([self._shift_kw(problem, name, asset, setpoint)]), targets=shed)
+            case Job():
+                timeline = problem.timeline
+                eager_kw = asset.eager_kw(problem.states[name], timeline.start, timeline.end, timeline.zone)
+                return Terms(targets=_aim("power_kw", power_kw if setpoint else eager_kw, _JOB, _JOB))
+        return Terms()
+
+    def _shift_kw(self, problem: Problem, name: str, load: Load, setpoint: Setpoint | None) -> float:
+        if not (load.shift and setpoint and setpoint.shift_kw and problem.states[name].available):
+            return 0
+        demand_kw = max(float(problem.value(load.demand).flat[0]), 0)
+        if isinstance(load.demand, SeriesRef) and self._site.series[load.demand.series].forecast:
+            return max(setpoint.shift_kw, -demand_kw)
+        # With no forecast of its own to go by, the flexible share is that of the real demand.
+        limit_kw = load.shift.max_pct / 100 * demand_kw
+        return min(max(setpoint.shift_kw, -limit_kw), limit_kw)
+
+
+def readings_of(site: Site, plan: Plan) -> dict[str, Reading]:
+    """What the devices report of a plan's first step."""
+    return {
+        name: Reading.model_validate(
+            {
+                key: bool(values[0] > 0.5) if key == "running" else float(values[0])
+                for key, values in plan.assets[name].items()
+                if key in Reading.model_fields
+            }
+        )
+        for name in site.assets
+    }
+
+
+def _aim(column: str, value: float, above: float, below: float) -> tuple[Target]:
+    return (Target(column, np.array([value], dtype=float), above, below),)
+
+
+def _price_ranks(problem: Problem) -> dict[str, float]:
+    """From 0 for the cheapest to nearly 1 for the dearest, among grids, among generators, and among loads."""
+    site = problem.site
+
+    def shed_price(load: Load) -> float:
+        return np.inf if load.shed_price is None else float(problem.value(load.shed_price).flat[0])
+
+    def unit_price(unit: Generator) -> float:
+        price = running_price(problem, unit)
+        return np.inf if price is None else float(price[0])
+
+    grids = site.of_type(Grid).items()
+    groups: list[dict[str, tuple[bool, float]]] = [
+        {name: (bool(grid.peak_price), float(problem.value(grid.import_price).flat[0])) for name, grid in grids},
+        {f"export:{name}": (False, -float(problem.value(grid.export_price or 0).flat[0])) for name, grid in grids},
+        {name: (False, unit_price(unit)) for name, unit in site.of_type(Generator).items()},
+        {name: (load.is_critical, shed_price(load)) for name, load in site.of_type(Load).items()},
+    ]
+    return {name: sorted(group.values()).index(key) / len(group) for group in groups for name, key in group.items()}

@@ -1,0 +1,1 @@
+"""From flows to money, and to each asset's next state."""

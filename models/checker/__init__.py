@@ -1,0 +1,1 @@
+"""An audit of a schedule, with arithmetic of its own."""

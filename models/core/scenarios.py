@@ -1,0 +1,22 @@
+"""A few weighted futures of a site's series."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from gridhelm.models.core.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    values: Mapping[str, Floats]
+    """Each used series as scenarios × steps, all finite. Row 0 is the central forecast."""
+    probabilities: Floats
+    issued: Mapping[str, Floats]
+    """Each series by step as its forecast source gives it, uncorrected; the central forecast where that has none."""
+    first_step: Mapping[str, Floats] = field(default_factory=dict)
+    """Each series' first step at `PROBE_QUANTILES` of the site's net load, lowest net load first."""
+    estimated: tuple[str, ...] = ()
+    """Series whose forecast source should have covered the first step and did not."""
+
+
+PROBE_QUANTILES = (0.01, 0.2, 0.8, 0.99)

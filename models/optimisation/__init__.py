@@ -1,0 +1,1 @@
+"""From a problem to its solution: build the network, compile it, stack the scenarios, and run HiGHS."""

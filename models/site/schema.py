@@ -1,0 +1,132 @@
+"""A site: buses, the assets on them, and the series that drive them."""
+
+from functools import cached_property
+from typing import Annotated, Literal, Self, TypeVar
+from zoneinfo import ZoneInfo
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gridhelm.models.assets import AnyAsset, Asset, Line
+from gridhelm.models.core.errors import SpecError, suggest
+from gridhelm.models.core.spec import Currency, Name, Spec, ZoneName
+from gridhelm.models.core.units import EXAMPLE_UNITS, Quantity
+from gridhelm.models.core.values import SeriesRef, TimeOfUse, varying_keys
+from gridhelm.models.settings.control import Control, Schedule
+from gridhelm.models.settings.daemon import DaemonSettings
+from gridhelm.models.settings.influx import InfluxSettings, InfluxSource
+from gridhelm.models.settings.mqtt import MqttSettings
+from gridhelm.models.settings.resilience import Resilience
+from gridhelm.models.settings.series import SeriesSpec
+
+AssetT = TypeVar("AssetT", bound=Asset)
+
+
+class Bus(Spec):
+    carrier: Name
+    vent: bool = False
+    """A surplus may be released, free."""
+
+
+def _expand_carrier(bus: object) -> object:
+    return {"carrier": bus} if isinstance(bus, str) else bus
+
+
+class Site(Spec):
+    version: Literal[1]
+    name: Name
+    timezone: ZoneName
+    currency: Currency
+    """An ISO 4217 code, such as EUR."""
+    schedule: Schedule = Schedule()
+    control: Control = Control()
+    resilience: Resilience = Resilience()
+    daemon: DaemonSettings = DaemonSettings()
+    influx: InfluxSettings | None = None
+    mqtt: MqttSettings = MqttSettings()
+    series: Annotated[dict[Name, SeriesSpec], Field(max_length=1000)] = {}
+    buses: Annotated[
+        dict[Name, Annotated[Bus, BeforeValidator(_expand_carrier, json_schema_input_type=str | Bus)]],
+        Field(min_length=1, max_length=1000),
+    ]
+    assets: Annotated[dict[Name, AnyAsset], Field(min_length=1, max_length=2000)]
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    def of_type(self, kind: type[AssetT]) -> dict[str, AssetT]:
+        """In the file's order. A converter counts as a generator too."""
+        return {name: asset for name, asset in self.assets.items() if isinstance(asset, kind)}
+
+    @cached_property
+    def used_series(self) -> tuple[str, ...]:
+        """The series that some key refers to, in the file's order."""
+        used = {value.series for _, value, _ in varying_keys(self) if isinstance(value, SeriesRef)}
+        return tuple(name for name in self.series if name in used)
+
+    @cached_property
+    def foreseen_series(self) -> tuple[str, ...]:
+        """The used series that a plan needs: all but the records of outages, which only a backtest plays."""
+        keys = (value for path, value, _ in varying_keys(self) if path[-2:] != ("outage", "actual"))
+        used = {value.series for value in keys if isinstance(value, SeriesRef)}
+        return tuple(name for name in self.series if name in used)
+
+    def networks(self, without: frozenset[str] = frozenset()) -> list[frozenset[str]]:
+        """The sets of buses that lines join, leaving out the lines named in `without`."""
+        network_of = {bus: frozenset([bus]) for bus in self.buses}
+        for name, line in self.of_type(Line).items():
+            if name not in without:
+                joined = network_of[line.from_bus] | network_of[line.to_bus]
+                network_of.update(dict.fromkeys(joined, joined))
+        return list(dict.fromkeys(network_of.values()))
+
+    @cached_property
+    def line_sides(self) -> dict[str, tuple[frozenset[str], frozenset[str]]]:
+        """For each line that is the only way between them: the buses at its `from` end, and those at its `to` end."""
+        sides = {}
+        for name, line in self.of_type(Line).items():
+            parts = self.networks(frozenset([name]))
+            near, far = (next(buses for buses in parts if bus in buses) for bus in (line.from_bus, line.to_bus))
+            if near != far:
+                sides[name] = near, far
+        return sides
+
+    @model_validator(mode="after")
+    def _check_buses(self) -> Self:
+        for name, asset in self.assets.items():
+            for key, bus in asset.connections().items():
+                if bus not in self.buses:
+                    raise SpecError(("assets", name, *key), f"there is no bus '{bus}'. {suggest(bus, self.buses)}")
+        for name, line in self.of_type(Line).items():
+            sent, received = self.buses[line.from_bus].carrier, self.buses[line.to_bus].carrier
+            if sent != received:
+                raise SpecError(("assets", name, "to"), f"a line cannot turn {sent} into {received}: use a converter")
+        return self
+
+    @model_validator(mode="after")
+    def _check_series(self) -> Self:
+        for name, series in self.series.items():
+            if series.conversion.currency not in (None, self.currency):
+                raise SpecError(
+                    ("series", name, "unit"),
+                    f"the series is in {series.conversion.currency} but the site's currency is {self.currency}. "
+                    f"Declare it in {self.currency} and give the exchange rate as 'scale' where it is used",
+                )
+            for side, source in series.sources.items():
+                if isinstance(source, InfluxSource) and self.influx is None:
+                    raise SpecError(("series", name, side), "a measurement needs the site's 'influx' section")
+        for path, value, quantity in varying_keys(self):
+            if isinstance(value, TimeOfUse) and quantity != Quantity.PRICE:
+                raise SpecError(path, f"a time-of-use table gives a price, and this key needs {quantity}")
+            if not isinstance(value, SeriesRef):
+                continue
+            if value.series not in self.series:
+                raise SpecError(path, f"there is no series '{value.series}'. {suggest(value.series, self.series)}")
+            series = self.series[value.series]
+            if series.conversion.quantity != quantity:
+                raise SpecError(
+                    path,
+                    f"this key needs {quantity}, but series '{value.series}' is in {series.unit}. "
+                    f"Use a series in {EXAMPLE_UNITS[quantity].format(currency=self.currency)}",
+                )
+        return self

@@ -1,1 +1,0 @@
-"""From a problem to its solution: stack the scenarios, shrink the program, and run HiGHS."""

@@ -1,0 +1,1 @@
+"""What a grid connection is charged for."""

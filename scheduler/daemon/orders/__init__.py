@@ -1,0 +1,1 @@
+"""Operators' overrides, outage notices and job runs."""

@@ -1,0 +1,1 @@
+"""From a plan, overrides and readings to setpoints."""

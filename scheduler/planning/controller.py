@@ -1,0 +1,215 @@
+"""One cycle of control: commit if need be, solve the corrective stage, check it, and derive the setpoints.
+
+The daemon, the demo and the backtest all call this. A decision depends on its snapshot and memory alone.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridhelm.models.assets import Load, Storage
+from gridhelm.models.control.band import fitted_bands, keeping_final_level
+from gridhelm.models.control.commitment import (
+    circumstances,
+    commit,
+    committed_total,
+    covers,
+    held,
+    shifting_loads,
+    switched_assets,
+    with_room_to_settle,
+)
+from gridhelm.models.control.decision import Commitment, Decision, Memory, Snapshot
+from gridhelm.models.control.horizon import commitment_timeline, corrective_timeline
+from gridhelm.models.control.live_limits import with_live_limits
+from gridhelm.models.control.month_ahead import with_month_ahead
+from gridhelm.models.control.orders import in_force, with_orders
+from gridhelm.models.control.peak_level import with_peak_levels
+from gridhelm.models.control.planning import checked_plan
+from gridhelm.models.control.policy import POLICIES
+from gridhelm.models.control.scenario_weights import to_weigh
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.scenarios import Scenarios
+from gridhelm.models.core.setpoints import GridBand, Setpoint
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.dispatch.plan_setpoints import NEGLIGIBLE_KW, open_band, setpoints_at
+from gridhelm.models.forecasting import Forecaster
+from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.problem import Problem, Target
+from gridhelm.models.optimisation.program import InfeasibleError
+from gridhelm.models.optimisation.solver import Solution, Solver
+from gridhelm.models.optimisation.terminal_value import simple_leftovers
+from gridhelm.models.reasons import explain
+from gridhelm.models.resilience import endurance_figures, prepare, risk_figures
+from gridhelm.models.site import Site
+from gridhelm.models.site.zones import meter_zones
+
+REVIEW_EVERY = 3 * HOUR
+CLEAR_GAIN = 5e-4
+"""Of the money that the commitment moves. For less, operators would rather keep the schedule that they were given."""
+STEADINESS = 1e-3
+"""Of the typical price: what a store's setpoint is charged, per kWh, for leaving the last one."""
+RISEN_RISK = 0.02
+"""A rise in the probability of an outage that calls for a review at once."""
+_SEARCH_NODES = 30  # unlike a time limit, this ends the search at the same point on every run
+
+
+@dataclass(frozen=True, eq=False)
+class _Committed:
+    commitment: Commitment
+    plan: Plan | None = None
+    reason: str | None = None
+
+
+class Controller:
+    def __init__(self, site: Site, policy: str = "stochastic", time_limit_s: float = 60, *, explains: bool = True):
+        self._site, self._policy, self._explains = site, POLICIES[policy], explains
+        self._limits = Limits(time_s=time_limit_s, exact=False)
+        self._solver, self._forecaster = Solver(), Forecaster(site)
+        self._locks_stores = site.schedule.lock_storage_mode or not self._policy.adapts
+        self._has_choices = bool(switched_assets(site) or shifting_loads(site) or self._locks_stores)
+
+    def decide(self, snapshot: Snapshot, memory: Memory) -> Decision:
+        """Raises `PlanningError` if the solver fails, or if nothing at all is known of a price."""
+        timeline = corrective_timeline(self._site, snapshot)
+        count = self._policy.scenario_count(self._site, len(timeline))
+        scenarios = self._forecaster.scenarios(snapshot.series, timeline, snapshot.now, count, self._policy.method)
+        problem = self._steadied(self._problem(snapshot, timeline, to_weigh(self._site, timeline, scenarios)), memory)
+
+        committed = self._commitment(snapshot, memory.commitment, timeline)
+        outcome = self._correct(problem, snapshot, committed.commitment)
+        if committed.plan is None and self._has_choices:
+            if outcome is None or outcome[1].violations:
+                committed = self._commit(snapshot, "shortfall", committed.commitment)
+            elif self._policy.adapts and _is_review_due(self._site, snapshot, committed.commitment, outcome[1]):
+                committed = self._review(snapshot, committed.commitment)
+            if committed.plan:
+                outcome = self._correct(problem, snapshot, committed.commitment)
+        if outcome is None:  # the commitment does not fit the shorter steps, so this cycle does without it
+            central = self._forecaster.central(snapshot.series, timeline, snapshot.now, self._policy.method)
+            solution = self._solve(self._problem(snapshot, timeline, central), snapshot, committed.commitment)
+            outcome = solution, checked_plan(solution)
+        solution, plan = outcome
+
+        setpoints = self._setpoints(snapshot, solution, plan, scenarios)
+        return Decision(
+            plan,
+            setpoints,
+            Memory(commitment=committed.commitment, setpoints=setpoints),
+            committed.plan,
+            committed.reason,
+            problem.scenarios.values,
+            scenarios.estimated,
+            _figures(solution, committed.commitment)
+            | (endurance_figures(solution.problem, self._solver) if self._explains else {}),
+        )
+
+    def _problem(self, snapshot: Snapshot, timeline: Timeline, scenarios: Scenarios) -> Problem:
+        site = self._site
+        problem = Problem(site, timeline, scenarios, snapshot.assets, rolling=True, risk=site.control.risk)
+        if timeline.end != snapshot.ends_at:
+            leftovers = simple_leftovers(problem)
+            problem = problem.with_all_terms({name: {"leftover": worth} for name, worth in leftovers.items()})
+            if self._policy.adapts:
+                problem = with_month_ahead(problem, snapshot)
+        return with_orders(with_peak_levels(problem) if self._policy.adapts else problem, snapshot.overrides)
+
+    def _steadied(self, problem: Problem, memory: Memory) -> Problem:
+        price = STEADINESS * problem.typical_price
+
+        def targets(name: str) -> tuple[Target, ...]:
+            last_kw = memory.setpoints[name].power_kw if name in memory.setpoints else np.nan
+            # Discharge may always fall, or a store would go on emptying itself into curtailed power.
+            steady = Target("power_kw", np.array([last_kw]), price, 0 if last_kw > 0 else price)
+            return *problem.terms_of(name).targets, steady
+
+        return problem.with_all_terms({name: {"targets": targets(name)} for name in self._site.of_type(Storage)})
+
+    def _solve(
+        self, problem: Problem, snapshot: Snapshot, standing: Commitment | None, *, searches: bool = False
+    ) -> Solution:
+        """`searches`: spend seconds on the last tenths of a per cent, instead of taking the rounded commitment."""
+        welfare = standing.compromise_welfare if standing else None
+        limits = replace(self._limits, nodes=_SEARCH_NODES if searches else 0)
+        return self._solver.solve(with_live_limits(prepare(problem, snapshot.outages, self._solver, welfare)), limits)
+
+    def _correct(self, problem: Problem, snapshot: Snapshot, commitment: Commitment) -> tuple[Solution, Plan] | None:
+        """None if the commitment cannot be kept."""
+        problem = held(problem, commitment, snapshot.overrides, lock_stores=self._locks_stores)
+        try:
+            solution = self._solve(problem, snapshot, commitment)
+        except InfeasibleError:
+            return None
+        return solution, checked_plan(solution)
+
+    def _commitment(self, snapshot: Snapshot, commitment: Commitment | None, timeline: Timeline) -> _Committed:
+        if commitment is None or not covers(commitment, timeline):
+            return self._commit(snapshot, "start")
+        if snapshot.day_ahead_due:
+            return self._commit(snapshot, "scheduled")
+        if commitment.circumstances != circumstances(self._site, snapshot):
+            return self._commit(snapshot, "changed", commitment)
+        return _Committed(commitment)
+
+    def _day_ahead_problem(self, snapshot: Snapshot) -> Problem:
+        timeline = commitment_timeline(self._site, snapshot)
+        central = self._forecaster.central(snapshot.series, timeline, snapshot.now, self._policy.method)
+        return with_room_to_settle(self._problem(snapshot, timeline, central), snapshot.overrides)
+
+    def _commit(self, snapshot: Snapshot, reason: str, standing: Commitment | None = None) -> _Committed:
+        solution = self._solve(self._day_ahead_problem(snapshot), snapshot, standing, searches=reason != "shortfall")
+        return self._adopt(solution, snapshot, reason)
+
+    def _adopt(self, solution: Solution, snapshot: Snapshot, reason: str) -> _Committed:
+        plan = checked_plan(solution)
+        return _Committed(commit(self._site, plan, snapshot), plan, reason)
+
+    def _review(self, snapshot: Snapshot, commitment: Commitment) -> _Committed:
+        """A new commitment if, on the latest forecasts, it clearly beats the one in force."""
+        problem = self._day_ahead_problem(snapshot)
+        kept = self._correct(problem, snapshot, commitment) if covers(commitment, problem.timeline) else None
+        fresh = self._solve(problem, snapshot, commitment)
+        if kept and kept[0].objective - fresh.objective <= CLEAR_GAIN * sum(map(abs, kept[1].bill.values())):
+            risk = risk_figures(fresh.problem).get("outage_probability", 0)
+            return _Committed(commitment.model_copy(update={"reviewed_at": snapshot.now, "outage_probability": risk}))
+        return self._adopt(fresh, snapshot, "pays")
+
+    def _setpoints(self, snapshot: Snapshot, solution: Solution, plan: Plan, futures: Scenarios) -> dict[str, Setpoint]:
+        site = self._site
+        out_of_service = {name for name in site.assets if not np.atleast_2d(solution.problem.available(name))[0, 0]}
+        setpoints = setpoints_at(site, plan, 0, out_of_service)
+        bands: dict[str, GridBand | None] = dict.fromkeys(site.of_type(Storage))
+        if self._policy.adapts and bands:
+            variants = solution.first_steps(futures.first_step) if futures.first_step else ()
+            outcomes = [plan.assets, *filter(None, variants)]
+            for zone in meter_zones(site, out_of_service):
+                for name, band in fitted_bands(zone, setpoints, outcomes).items():
+                    bands[name] = keeping_final_level(band, zone.stores[name], plan.assets[name], plan.timeline)
+        setpoints |= {name: setpoints[name].model_copy(update={"band": band}) for name, band in bands.items()}
+        for name in in_force(snapshot.overrides, snapshot.now) & setpoints.keys():
+            setpoints[name] = setpoints[name].model_copy(update={"source": "override", "band": open_band(site, name)})
+        if not self._explains:
+            return setpoints
+        return explain(site, plan, snapshot.assets, setpoints, overrides=snapshot.overrides)
+
+
+def _is_review_due(site: Site, snapshot: Snapshot, commitment: Commitment, plan: Plan) -> bool:
+    """Every few hours, and at once when a storm looms or load is to be shed while a generator stands still."""
+    sheds = any(plan.assets[name]["shed_kw"][0] > NEGLIGIBLE_KW for name in site.of_type(Load))
+    if sheds and not all(plan.assets[name]["running"][0] for name in commitment.running):
+        return True
+    is_riskier = plan.figures.get("outage_probability", 0) > commitment.outage_probability + RISEN_RISK
+    return is_riskier or snapshot.now >= commitment.reviewed_at + REVIEW_EVERY
+
+
+def _figures(solution: Solution, commitment: Commitment) -> dict[str, float]:
+    problem = solution.problem
+    expected_cost = float(problem.scenarios.probabilities @ solution.costs())
+    committed_cost = committed_total(commitment, commitment.cost_per_h, problem.timeline.start, problem.timeline.end)
+    return {
+        "expected_cost": expected_cost,
+        "expected_correction_cost": expected_cost - committed_cost,
+        "scenarios": problem.scenario_count,
+        **risk_figures(problem),
+    }
