@@ -61,13 +61,13 @@ class Soak:
         self.clock.advance(STRIDE_S)
         self.devices.demand_kw["load"] = demand_kw(self.clock.now()) + self.chance.uniform(-2, 2)
         messages = [*self.devices.reports(), *messages]
-        heard, sent, received = daemon._broker.heard + len(messages), daemon.setpoints_sent, link.inbox.count
+        heard, sent, received = daemon._broker.received + len(messages), daemon.setpoints_sent, link.inbox.count
         for topic, payload in messages:
             link.publish(topic, payload)
         if waits_for_plan:
             daemon.settle(heard)
         else:
-            wait_for(lambda: daemon._broker.heard >= heard)
+            wait_for(lambda: daemon._broker.received >= heard)
             daemon._turn()
         assert link.wait(60, lambda: link.inbox.count - received >= daemon.setpoints_sent - sent)
         for message in link.receive():

@@ -52,7 +52,7 @@ def _listen(site: Site, link: Link, listener: "Listener", listen_s: float | None
             next_poll += site.mqtt.repeat
         link.wait(min(left_s, 0.2))
         for message in link.receive():
-            listener.hear(message, time.time())
+            listener.receive(message, time.time())
 
 
 class Listener:
@@ -66,7 +66,7 @@ class Listener:
         self._faults: dict[str, str] = {}
         self._retained: set[str] = set()
 
-    def hear(self, message: Message, now: float) -> None:
+    def receive(self, message: Message, now: float) -> None:
         try:
             if message.topic in self._mapped:
                 found = devices.incoming(self._site, message.topic, message.payload)
@@ -81,7 +81,7 @@ class Listener:
         for name, report in reports:
             if message.retained:
                 self._retained.add(name)
-            for key, value in self._telemetry.hear(name, report, now, retained=message.retained) or Reading():
+            for key, value in self._telemetry.receive(name, report, now, retained=message.retained) or Reading():
                 if value is not None:
                     self._heard[name][key].append(value)
         for problem in self._telemetry.problems(now):

@@ -1,7 +1,7 @@
 """The daemon.
 
-`core` and its parts decide what devices are told. They are given the time, and have no thread and no sleep.
-`service` is the shell around them: the loop, the broker, the clock's alarms, and the planner's thread and worker.
+`control_loop` joins the dispatcher to MQTT, the state store and the planning cycles.
+It is given the time, and has no thread and no sleep. `service` adds the broker, the timers and the planner's worker.
 """
 
 from gridhelm.scheduler.daemon.clock import Clock, SimulatedClock, SystemClock

@@ -62,7 +62,7 @@ class Broker:
         return all(link.connected or link.failure for link in (self.control, self.meters))
 
     @property
-    def heard(self) -> int:
+    def received(self) -> int:
         return self.control.inbox.count + self.meters.inbox.count
 
     @property

@@ -1,4 +1,4 @@
-"""The daemon's sense of time: the machine's, or one that a simulation moves."""
+"""The daemon's clock: the machine's, or one that a simulation moves."""
 
 import time
 from collections.abc import Callable
@@ -16,18 +16,18 @@ class Clock(Protocol):
     def read(self) -> tuple[float, float]:
         """Seconds since the epoch, and seconds on a clock that is never set."""
 
-    def alarm(self, timetable: Timetable, ring: Callable[[], None]) -> Cancel:
-        """Rings at each of the timetable's moments, from any thread."""
+    def start_timer(self, timetable: Timetable, callback: Callable[[], None]) -> Cancel:
+        """Calls back at each of the timetable's moments, from any thread."""
 
 
 class SystemClock:
     def read(self) -> tuple[float, float]:
         return time.time(), time.monotonic()
 
-    def alarm(self, timetable: Timetable, ring: Callable[[], None]) -> Cancel:
+    def start_timer(self, timetable: Timetable, callback: Callable[[], None]) -> Cancel:
         scheduler = BackgroundScheduler(timezone=UTC)
         # By default APScheduler drops a run that is a second late.
-        scheduler.add_job(ring, timetable, misfire_grace_time=None, coalesce=True)
+        scheduler.add_job(callback, timetable, misfire_grace_time=None, coalesce=True)
         scheduler.start()
         return lambda: scheduler.shutdown(wait=False)
 
@@ -37,7 +37,7 @@ class SimulatedClock:
 
     def __init__(self, start: float) -> None:
         self._reading = start, 0.0
-        self._alarms: dict[Timetable, Callable[[], None]] = {}
+        self._timers: dict[Timetable, Callable[[], None]] = {}
 
     def read(self) -> tuple[float, float]:
         return self._reading
@@ -48,14 +48,14 @@ class SimulatedClock:
     def advance(self, seconds: float) -> None:
         before, steady = self._reading
         self._reading = before + seconds, steady + seconds
-        for timetable, ring in list(self._alarms.items()):
+        for timetable, callback in list(self._timers.items()):
             if timetable.after(before) <= before + seconds:
-                ring()
+                callback()
 
     def set(self, moment: float) -> None:
         """Steps the wall clock, as a time server may. No time passes."""
         self._reading = moment, self._reading[1]
 
-    def alarm(self, timetable: Timetable, ring: Callable[[], None]) -> Cancel:
-        self._alarms[timetable] = ring
-        return lambda: self._alarms.__delitem__(timetable)
+    def start_timer(self, timetable: Timetable, callback: Callable[[], None]) -> Cancel:
+        self._timers[timetable] = callback
+        return lambda: self._timers.__delitem__(timetable)

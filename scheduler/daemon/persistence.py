@@ -18,7 +18,7 @@ from gridhelm.scheduler.daemon.status.alarms import Alarm
 from gridhelm.scheduler.daemon.status.daily_cost import Totals
 from gridhelm.scheduler.dispatch.leases import Lease
 from gridhelm.scheduler.dispatch.supervision import Fault
-from gridhelm.scheduler.dispatch.telemetry import Beliefs
+from gridhelm.scheduler.dispatch.telemetry import Measurements
 
 _DAMAGE_REPORTED_S = HOUR
 
@@ -55,7 +55,8 @@ class SavedState(Record):
     at: float
     types: dict[str, str] = {}
     states: dict[str, AssetState] = {}
-    beliefs: Beliefs = {}
+    beliefs: Measurements = {}
+    """The last accepted telemetry, under the key that format 1 stores it by."""
     leases: dict[str, Lease] = {}
     seq: int = 0
     faults: dict[str, Fault] = {}
@@ -77,7 +78,7 @@ class SavedState(Record):
         )
 
 
-Memories = tuple[SavedState | None, ActivePlan | None]
+Checkpoint = tuple[SavedState | None, ActivePlan | None]
 
 
 class JournalEntry(Record):
@@ -96,7 +97,7 @@ def asset_types(site: Site) -> dict[str, str]:
     return {name: asset.type for name, asset in site.assets.items()}
 
 
-def design_of(site: Site) -> str:
+def site_digest(site: Site) -> str:
     """Changes with whatever could make an earlier plan unfit to follow."""
     text = site.model_dump_json(include={"name", "timezone", "schedule", "buses", "assets"}, exclude_defaults=True)
     return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
@@ -111,19 +112,19 @@ class Persistence:
         self._damage: tuple[float, str] | None = None
         self.was_damaged = False
 
-    def load(self) -> Memories:
+    def load(self) -> Checkpoint:
         existed = self._store.path.exists()
         saved = self._store.load("saved", SavedState)
         is_unreadable = existed and self._store.failure
-        course = self._store.load("course", ActivePlan)
+        active_plan = self._store.load("course", ActivePlan)
         if self._store.damage or is_unreadable:
-            self.was_damaged, self._unsaved = True, course
+            self.was_damaged, self._unsaved = True, active_plan
             saved = saved or self._spare.load("saved", SavedState)
-        return saved, course
+        return saved, active_plan
 
-    def save(self, saved: SavedState, course: ActivePlan | None = None, *, spare: bool = False) -> None:
-        """`course` only when it is new."""
-        self._unsaved = course or self._unsaved
+    def save(self, saved: SavedState, active_plan: ActivePlan | None = None, *, spare: bool = False) -> None:
+        """`active_plan` only when it is new."""
+        self._unsaved = active_plan or self._unsaved
         if self._store.save(saved=saved, **({"course": self._unsaved} if self._unsaved else {})):
             self._unsaved = None
         if spare:

@@ -1,4 +1,4 @@
-"""All that the daemon says over MQTT."""
+"""All that the daemon publishes over MQTT."""
 
 import math
 from collections.abc import Mapping
@@ -16,23 +16,23 @@ from gridhelm.scheduler.dispatch import ratings
 from gridhelm.scheduler.dispatch.leases import Lease
 
 
-class Outlet(Protocol):
+class MessageSink(Protocol):
     def publish(self, topic: str, payload: str, *, retain: bool = False, expiry_s: int | None = None) -> None: ...
 
 
 class Publisher:
     """A retained document is sent when it changes, and again on each new connection: the broker may have lost it."""
 
-    def __init__(self, site: Site, outlet: Outlet) -> None:
-        self._site, self._outlet, self._topics = site, outlet, Topics(site)
+    def __init__(self, site: Site, sink: MessageSink) -> None:
+        self._site, self._sink, self._topics = site, sink, Topics(site)
         self._retained: dict[str, str] = dict(discovery_messages(site)) if site.mqtt.home_assistant else {}
         self._polls = devices.polls(site)
         self._polled_at = -math.inf
         self.setpoints_sent = 0
 
-    def greet(self) -> None:
+    def resend_retained(self) -> None:
         for topic, payload in self._retained.items():
-            self._outlet.publish(topic, payload, retain=True)
+            self._sink.publish(topic, payload, retain=True)
         self._polled_at = -math.inf
 
     def setpoints(self, leases: Mapping[str, Lease]) -> None:
@@ -40,20 +40,20 @@ class Publisher:
         for name, lease in leases.items():
             own = self._topics.of(name, "setpoint"), write_setpoint(lease.setpoint, lease.seq, lease.valid_until)
             for topic, payload in (own, *devices.outgoing(self._site, name, lease.setpoint)):
-                self._outlet.publish(topic, payload, expiry_s=valid_for)
+                self._sink.publish(topic, payload, expiry_s=valid_for)
         self.setpoints_sent += len(leases)
 
     def poll(self, now: float) -> None:
         if abs(now - self._polled_at) >= self._site.mqtt.repeat:
             self._polled_at = now
             for topic, payload in self._polls:
-                self._outlet.publish(topic, payload)
+                self._sink.publish(topic, payload)
 
     def reply(self, order_topic: str, reply: Reply) -> None:
-        self._outlet.publish(order_topic.removesuffix("set") + "reply", dump(reply._asdict()))
+        self._sink.publish(order_topic.removesuffix("set") + "reply", dump(reply._asdict()))
 
-    def plan(self, course: ActivePlan) -> None:
-        self._retain(self._topics.plan, course.figures | course.plan.as_json())
+    def plan(self, active_plan: ActivePlan) -> None:
+        self._retain(self._topics.plan, active_plan.figures | active_plan.plan.as_json())
 
     def status(self, document: Mapping[str, Any]) -> None:
         self._retain(self._topics.status, document)
@@ -69,4 +69,4 @@ class Publisher:
     def _retain(self, topic: str, document: object) -> None:
         if (payload := dump(document)) != self._retained.get(topic):
             self._retained[topic] = payload
-            self._outlet.publish(topic, payload, retain=True)
+            self._sink.publish(topic, payload, retain=True)

@@ -1,4 +1,4 @@
-"""The shell around the core: its loop, the broker, the clock's alarms, the planner, systemd, and reloading."""
+"""The shell around the control loop: the broker, the timers, the planner, systemd, and reloading."""
 
 import logging
 import threading
@@ -22,7 +22,7 @@ from gridhelm.scheduler.daemon.clock import Clock, SystemClock
 from gridhelm.scheduler.daemon.control_loop import ControlLoop
 from gridhelm.scheduler.daemon.cycles.planner import BackgroundPlanner
 from gridhelm.scheduler.daemon.cycles.timetable import Timetable
-from gridhelm.scheduler.daemon.persistence import Memories
+from gridhelm.scheduler.daemon.persistence import Checkpoint
 from gridhelm.scheduler.daemon.status.alarms import Alarm
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class Daemon:
     def __init__(self, site: Site, state_dir: Path, clock: Clock | None = None, *, paused: bool = False) -> None:
         self.site, self._state_dir, self._clock = site, state_dir, clock or SystemClock()
         self._starts_paused = paused
-        self._wake, self._rung = threading.Event(), threading.Event()
+        self._wake, self._cycle_due = threading.Event(), threading.Event()
         self._notifier = Notifier()
         self._is_stopping = False
         self._next_site: Callable[[], Site] | None = None
@@ -61,7 +61,7 @@ class Daemon:
             self._open(paused=self._starts_paused)
             self._broker.start()
             self._lasting = stack.pop_all()
-        self._core.logbook.event(self._core.now, "start", f"'{self.site.name}', with its state in {self._state_dir}")
+        self._loop.events.event(self._loop.now, "start", f"'{self.site.name}', with its state in {self._state_dir}")
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
@@ -69,24 +69,24 @@ class Daemon:
         reason = "it failed" if isinstance(error, Exception) else "it was stopped"
         with self._lasting:
             self._lasting.callback(self._broker.say_offline, reason)
-            self._core.logbook.event(self._core.now, "stop", f"{reason}, and releases the devices")
+            self._loop.events.event(self._loop.now, "stop", f"{reason}, and releases the devices")
             self._for_site.close()
 
     @property
     def status(self) -> dict[str, Any]:
-        return self._core.reporter.status
+        return self._loop.reporter.status
 
     @property
     def decision(self) -> Decision | None:
-        return self._core.decision
+        return self._loop.decision
 
     @property
     def setpoints(self) -> dict[str, Setpoint]:
-        return self._core.setpoints
+        return self._loop.setpoints
 
     @property
     def setpoints_sent(self) -> int:
-        return self._core.publisher.setpoints_sent
+        return self._loop.publisher.setpoints_sent
 
     @property
     def worker_pid(self) -> int | None:
@@ -122,66 +122,66 @@ class Daemon:
         if not self._broker.control.wait(timeout_s, lambda: self._broker.has_tried):
             raise ServiceError("the broker does not answer")
 
-    def settle(self, heard: int = 0, timeout_s: float = 600) -> None:
+    def settle(self, received: int = 0, timeout_s: float = 600) -> None:
         """Does all that is due at the clock's present time, once so many messages have come since the start."""
         self.connect()
-        if not self._broker.control.wait(timeout_s, lambda: self._broker.heard >= heard):
-            raise ServiceError(f"only {self._broker.heard} of {heard} messages have reached the daemon")
+        if not self._broker.control.wait(timeout_s, lambda: self._broker.received >= received):
+            raise ServiceError(f"only {self._broker.received} of {received} messages have reached the daemon")
         while True:
             self._wake.clear()
             self._turn()
-            if not (self._core.agenda.is_busy(self._core.now) or self._loading):
+            if not (self._loop.cycles.is_busy(self._loop.now) or self._loading):
                 break
             self._wake.wait(LONGEST_WAIT_S)
         self._broker.control.flush(timeout_s)
 
-    def _open(self, memories: Memories | None = None, *, paused: bool = False) -> None:
+    def _open(self, checkpoint: Checkpoint | None = None, *, paused: bool = False) -> None:
         site, (now, steady) = self.site, self._clock.read()
         with ExitStack() as stack:
             recorder = Recorder(site, self._state_dir / "influx")
             stack.callback(recorder.close)
             self._planner = BackgroundPlanner(site, self._state_dir, self._wake.set)
             stack.callback(self._planner.close)
-            core = ControlLoop(site, self._state_dir, self._broker.control, recorder, now, memories, paused=paused)
-            self._core = core
-            stack.callback(lambda: core.close(self._now(), release=self._is_releasing))
-            self._cancel_alarm = self._clock.alarm(Timetable(site), self._ring)
-            stack.callback(lambda: self._cancel_alarm())
+            loop = ControlLoop(site, self._state_dir, self._broker.control, recorder, now, checkpoint, paused=paused)
+            self._loop = loop
+            stack.callback(lambda: loop.close(self._now(), release=self._is_releasing))
+            self._cancel_timer = self._clock.start_timer(Timetable(site), self._on_timer)
+            stack.callback(lambda: self._cancel_timer())
             self._for_site = stack.pop_all()
         self._clock_offset, self._is_releasing = now - steady, True
         self._connection: int | None = None
 
-    def _ring(self) -> None:
-        self._rung.set()
+    def _on_timer(self) -> None:
+        self._cycle_due.set()
         self._wake.set()
 
     def _now(self) -> float:
         now, steady = self._clock.read()
         step_s, self._clock_offset = now - steady - self._clock_offset, now - steady
         if abs(step_s) >= CLOCK_STEP_S:
-            self._core.skip(step_s)
+            self._loop.shift_clock(step_s)
             # APScheduler would sleep on towards a time that has lost its meaning.
-            self._cancel_alarm()
-            self._cancel_alarm = self._clock.alarm(Timetable(self.site), self._ring)
+            self._cancel_timer()
+            self._cancel_timer = self._clock.start_timer(Timetable(self.site), self._on_timer)
         return now
 
     def _turn(self) -> None:
         self._follow_reload()
-        core, broker, planner = self._core, self._broker, self._planner
-        if self._rung.is_set():
-            self._rung.clear()
-            core.agenda.request("schedule")
+        loop, broker, planner = self._loop, self._broker, self._planner
+        if self._cycle_due.is_set():
+            self._cycle_due.clear()
+            loop.cycles.request("schedule")
         now = self._now()
         if (connection := broker.connection) != self._connection:
             self._connection = connection
             if connection is None:
-                core.disconnected()
+                loop.disconnected()
             else:
-                core.connected(now)
-        core.turn(now, broker.meters.receive(), broker.control.receive(), planner.outcome(), self._problems())
-        if core.agenda.outdated:
+                loop.connected(now)
+        loop.turn(now, broker.meters.receive(), broker.control.receive(), planner.outcome(), self._problems())
+        if loop.cycles.outdated:
             planner.abandon()
-        if planner.is_ready and (request := core.request()):
+        if planner.is_ready and (request := loop.request()):
             planner.start(request)
 
     def _problems(self) -> Iterator[Alarm]:
@@ -215,7 +215,7 @@ class Daemon:
         self._notifier.ready()
 
     def _change_to(self, site: Site, broker: Broker) -> None:
-        """The new core starts from what the old one would save, and the leases run on."""
+        """The new control loop starts from what the old one would save, and the leases run on."""
         self._is_releasing = is_moving = not self._broker.is_seen_by_devices_of(site)
         self._for_site.close()
         if is_moving:
@@ -225,5 +225,5 @@ class Daemon:
             self._broker = broker
             broker.start()
         self.site, self._refused_site = site, None
-        self._open(self._core.memories())
-        self._core.logbook.event(self._core.now, "reload", "the site file was read again")
+        self._open(self._loop.checkpoint())
+        self._loop.events.event(self._loop.now, "reload", "the site file was read again")

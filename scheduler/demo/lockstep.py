@@ -73,14 +73,14 @@ class Lockstep:
         )
 
     def _settle(self, replies: int = 0) -> None:
-        self.daemon.settle(heard=self.devices.reports_sent + self._orders_sent)
+        self.daemon.settle(received=self.devices.reports_sent + self._orders_sent)
 
         def has_all() -> bool:
             messages = self._link.receive()
             answers = [message for message in messages if message.topic.endswith("/reply")]
             self._replies += answers
             self._setpoints_heard += len(messages) - len(answers)
-            self.devices.hear(messages, self.now)
+            self.devices.receive(messages, self.now)
             return self._setpoints_heard >= self.daemon.setpoints_sent and len(self._replies) >= replies
 
         if not self._link.wait(_PATIENCE_S, has_all):

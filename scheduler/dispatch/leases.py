@@ -56,7 +56,7 @@ class Leases:
         self.last |= due
         return due
 
-    def skip(self, seconds: float) -> None:
+    def shift_clock(self, seconds: float) -> None:
         self.last = {name: lease.shifted(seconds) for name, lease in self.last.items()}
 
     def shorten(self, seconds: float) -> None:

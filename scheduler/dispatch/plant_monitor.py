@@ -26,7 +26,7 @@ class PlantMonitor:
     def __init__(self, site: Site, saved: SavedState, recorder: Recorder, now: float) -> None:
         self._site, self._topics, self._recorder = site, Topics(site), recorder
         self.telemetry = Telemetry(site, saved.beliefs, now)
-        self.ledger = StateEstimator(site, saved.states, saved.at)
+        self.estimator = StateEstimator(site, saved.states, saved.at)
         self.supervisor = Supervisor(site, saved.faults)
         self.metering = Metering(site)
         self._mapped = {
@@ -36,9 +36,9 @@ class PlantMonitor:
         }
         self._known = frozenset(saved.beliefs)
         self.listening_since = now
-        self.ledger.resume(saved.leases, self.telemetry, now)
+        self.estimator.resume(saved.leases, self.telemetry, now)
 
-    def hear(self, message: Message, now: float) -> None:
+    def receive(self, message: Message, now: float) -> None:
         name = self._mapped.get(message.topic) or self._topics.split(message.topic)[0]
         if name not in self._site.assets or (message.retained and not message.payload):
             return
@@ -51,22 +51,22 @@ class PlantMonitor:
                 reports = [(name, read_telemetry(message.payload, self._site.zone))]
         except ValueError as fault:
             if not message.retained:
-                self.telemetry.doubt(name, str(fault), now)
+                self.telemetry.reject(name, str(fault), now)
             return
         for asset, report in reports:
-            if believed := self.telemetry.hear(asset, report, now, retained=message.retained):
-                self._recorder.telemetry(asset, believed, min(now, report.time or now))
+            if accepted := self.telemetry.receive(asset, report, now, retained=message.retained):
+                self._recorder.telemetry(asset, accepted, min(now, report.time or now))
 
     def review(self, leases: Mapping[str, Lease], now: float) -> None:
         self.supervisor.review(now, self.states({}, now), leases, self.telemetry)
         self.metering.observe(self.telemetry, leases, now)
 
-    def skip(self, seconds: float) -> None:
+    def shift_clock(self, seconds: float) -> None:
         """The wall clock was set."""
-        self.telemetry.beliefs = shifted(self.telemetry.beliefs, seconds)
-        self.telemetry.forget_doubts()
-        self.ledger.skip(seconds)
-        self.supervisor.skip(seconds)
+        self.telemetry.measurements = shifted(self.telemetry.measurements, seconds)
+        self.telemetry.clear_rejections()
+        self.estimator.shift_clock(seconds)
+        self.supervisor.shift_clock(seconds)
         self.metering.forget()
         self.listening_since += seconds
 
@@ -75,30 +75,30 @@ class PlantMonitor:
         return frozenset(
             name
             for name in self._site.of_type(Storage)
-            if not self.telemetry.knows_soc(name, now) or self.ledger.has_lost_track_of(name)
+            if not self.telemetry.knows_soc(name, now) or self.estimator.has_lost_track_of(name)
         )
 
     def levels_pct(self, now: float) -> dict[str, float]:
         """The states of charge that are known."""
         measured = self._site.of_type(Storage).keys() - self.unmeasured(now)
-        return {name: self.ledger.states[name].soc_pct for name in measured}
+        return {name: self.estimator.states[name].soc_pct for name in measured}
 
     def awaited(self, leases: Mapping[str, Lease], now: float) -> frozenset[str]:
-        """The devices that must be heard before they are told anything."""
+        """The devices that must report before they are told anything."""
         awaited = []
         for name, asset in self._site.assets.items():
             if name in leases or not isinstance(asset, Storage | Generator):
                 continue
-            heard_at = self.telemetry.heard_at(name, "soc_pct" if isinstance(asset, Storage) else None)
-            patience_s = LISTEN_FOR_KNOWN_S if name in self._known or name in self.telemetry.beliefs else LISTEN_S
-            if heard_at < self.listening_since - LISTEN_S and now - self.listening_since < patience_s:
+            reported_at = self.telemetry.reported_at(name, "soc_pct" if isinstance(asset, Storage) else None)
+            timeout_s = LISTEN_FOR_KNOWN_S if name in self._known or name in self.telemetry.measurements else LISTEN_S
+            if reported_at < self.listening_since - LISTEN_S and now - self.listening_since < timeout_s:
                 awaited.append(name)
         return frozenset(awaited)
 
     def states(self, leases: Mapping[str, Lease], now: float) -> dict[str, AssetState]:
         """As plans and safety take them. A unit that was told to switch, and still has time to, counts as switched."""
         states, unmeasured = {}, self.unmeasured(now)
-        for name, state in self.ledger.states.items():
+        for name, state in self.estimator.states.items():
             asset, lease = self._site.assets[name], leases.get(name)
             is_out = self._says_it_is_out(name) or self.supervisor.is_out(name) or name in unmeasured
             changes: dict[str, object] = {"available": False} if is_out else {}
@@ -123,5 +123,5 @@ class PlantMonitor:
                 yield Alarm(kind, name, "it reports that it is out of service. The plan does without it")
 
     def _says_it_is_out(self, name: str) -> bool:
-        measured = self.telemetry.beliefs.get(name, {}).get("available")
+        measured = self.telemetry.measurements.get(name, {}).get("available")
         return measured is not None and not measured.value

@@ -1,4 +1,4 @@
-"""The last word on each setpoint. These limits hold whatever the plan, an override or the trim loop wants.
+"""The safety rules, which are applied last. These limits hold whatever the plan, an override or the trim loop wants.
 
 A setpoint outlives the daemon by up to `mqtt.valid_for`, so it must be safe to follow for that long.
 """

@@ -25,17 +25,17 @@ class StateEstimator:
         self.at = at
         self.flows: dict[str, Reading] = {}
         """What each asset is taken to do until the next turn. One that is missing is not known."""
-        self._blind_since: dict[str, float] = {}
+        self._untracked_since: dict[str, float] = {}
         """For devices that were neither measured nor under orders."""
         self._soc_seen: dict[str, object] = {}
 
     def resume(self, leases: Mapping[str, Lease], telemetry: Telemetry, now: float) -> None:
         """Bridges the time since the last save. Devices held their setpoints until these lapsed."""
-        self._soc_seen = {name: fields.get("soc_pct") for name, fields in telemetry.beliefs.items()}
+        self._soc_seen = {name: fields.get("soc_pct") for name, fields in telemetry.measurements.items()}
         self.flows = self._flows(telemetry, leases, {}, self.at)
         self.advance(min(now, max((lease.valid_until for lease in leases.values()), default=self.at)))
         if self.at < now:
-            self.flows, self._blind_since = {}, dict.fromkeys(self.states, self.at)
+            self.flows, self._untracked_since = {}, dict.fromkeys(self.states, self.at)
             self.advance(now)
 
     def advance(self, now: float) -> None:
@@ -48,12 +48,12 @@ class StateEstimator:
                 flows[name] = flows[name].model_copy(update={"soc_pct": soc_pct})
         self.states, self.at = advance(self._site, self.states, flows, start, now), now
 
-    def skip(self, seconds: float) -> None:
+    def shift_clock(self, seconds: float) -> None:
         """The wall clock was set. Minimum times are durations, so they move with it."""
         for name, state in self.states.items():
             if state.switched_at is not None:
                 self._change(name, switched_at=state.switched_at + seconds)
-        self._blind_since = {name: since + seconds for name, since in self._blind_since.items()}
+        self._untracked_since = {name: since + seconds for name, since in self._untracked_since.items()}
         self.flows, now = {}, self.at + seconds
         self.advance(now)
         self.at = now
@@ -71,14 +71,14 @@ class StateEstimator:
             if isinstance(asset, Storage):
                 self._observe_soc(name, asset, telemetry, is_tracked=condition != Reading())
             elif condition == Reading():
-                self._blind_since.setdefault(name, now)
-            elif (since := self._blind_since.pop(name, None)) is not None and isinstance(asset, Generator):
+                self._untracked_since.setdefault(name, now)
+            elif (since := self._untracked_since.pop(name, None)) is not None and isinstance(asset, Generator):
                 self._count_unseen_energy(name, measured, since)
         self.states = advance(self._site, self.states, conditions, now, now)
         self.flows = self._flows(telemetry, leases, planned_kw, now)
 
     def has_lost_track_of(self, store: str) -> bool:
-        return store in self._blind_since
+        return store in self._untracked_since
 
     def assume_just_switched(self) -> None:
         """With no history, no minimum time can be taken as served."""
@@ -95,15 +95,15 @@ class StateEstimator:
         self._change(name, jobs=tuple(sorted(runs.values(), key=lambda run: run.start)))
 
     def _observe_soc(self, name: str, store: Storage, telemetry: Telemetry, *, is_tracked: bool) -> None:
-        measured = telemetry.beliefs.get(name, {}).get("soc_pct")
+        measured = telemetry.measurements.get(name, {}).get("soc_pct")
         if measured and measured != self._soc_seen.get(name):
             self._soc_seen[name] = measured
-            self._blind_since.pop(name, None)
+            self._untracked_since.pop(name, None)
             self._change(
                 name, soc_pct=soc_after(store, measured.value, self.states[name].power_kw, self.at - measured.at)
             )
-        elif not is_tracked and self.at - telemetry.heard_at(name, "soc_pct") > self._site.daemon.stale_after:
-            self._blind_since.setdefault(name, self.at)
+        elif not is_tracked and self.at - telemetry.reported_at(name, "soc_pct") > self._site.daemon.stale_after:
+            self._untracked_since.setdefault(name, self.at)
 
     def _count_unseen_energy(self, name: str, measured: Reading, since: float) -> None:
         """A unit that was running is taken to have run all the while, unless it is found to be off."""

@@ -1,4 +1,4 @@
-"""What devices report, and how much of it is believed."""
+"""What devices report, and which of it is plausible."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -15,10 +15,10 @@ from gridhelm.scheduler.dispatch.ratings import plausible_kw, rating_kw
 CLOCK_TOLERANCE_S = MINUTE
 SOC_TOLERANCE_PCT = 5
 CONFIRMATIONS, CONFIRMATION_S = 3, MINUTE
-"""A state of charge that jumped is believed once it has stayed for so many readings and so long."""
+"""A state of charge that jumped is accepted once it has stayed for so many readings and so long."""
 LIVE_LIMITS = ("max_charge_kw", "max_discharge_kw")
 _LIMIT_MARGIN = 20  # cells may allow many times what their inverter does; a wrong unit is a factor of 1000
-_SHORTEST_DOUBT_S = 10  # so that a fault in every other message is one problem, not a stream of them
+_SHORTEST_ALARM_S = 10  # so that a fault in every other message is one problem, not a stream of them
 
 
 class Measured(NamedTuple):
@@ -26,7 +26,7 @@ class Measured(NamedTuple):
     at: float
 
 
-Beliefs = dict[str, dict[str, Measured]]
+Measurements = dict[str, dict[str, Measured]]
 """By asset and by field of `Reading`."""
 
 
@@ -36,7 +36,7 @@ class _Jump(NamedTuple):
     latest: Measured
 
 
-class _Doubt(NamedTuple):
+class _Rejection(NamedTuple):
     message: str
     at: float
     until: float
@@ -45,87 +45,89 @@ class _Doubt(NamedTuple):
 class Telemetry:
     """Each field has an age of its own, since a device may report each on its own topic."""
 
-    def __init__(self, site: Site, remembered: Beliefs, now: float) -> None:
+    def __init__(self, site: Site, remembered: Measurements, now: float) -> None:
         self._site, self._settings = site, site.daemon
         self._plausible_kw = {name: plausible_kw(site, asset) for name, asset in site.assets.items()}
         oldest = now - self._settings.stale_after - self._settings.bridge_for
-        self.beliefs: Beliefs = {}
+        self.measurements: Measurements = {}
         for name, fields in remembered.items():
             if _latest(fields) >= oldest:
-                self.beliefs[name] = dict(fields)
+                self.measurements[name] = dict(fields)
             elif (
                 "available" in fields and not fields["available"].value
             ):  # one that is switched off for repair is silent
-                self.beliefs[name] = {"available": fields["available"]}
+                self.measurements[name] = {"available": fields["available"]}
         self._jumps: dict[str, _Jump] = {}
-        self._doubts: dict[str, _Doubt] = {}
+        self._rejections: dict[str, _Rejection] = {}
 
-    def hear(self, name: str, report: Report, now: float, *, retained: bool = False) -> Reading | None:
-        """The part of a report that is believed."""
+    def receive(self, name: str, report: Report, now: float, *, retained: bool = False) -> Reading | None:
+        """The part of a report that is accepted."""
         if retained and report.time is None:
             return None
         at = now if report.time is None else report.time
         if not now - self._settings.stale_after <= at <= now + CLOCK_TOLERANCE_S:
             if not retained:
                 side = "ahead" if at > now else "old"
-                self.doubt(name, f"its time is {format_duration(abs(at - now))} {side}. Check the device's clock", now)
+                self.reject(name, f"its time is {format_duration(abs(at - now))} {side}. Check the device's clock", now)
             return None
         at = min(at, now)
-        known, faults = self.beliefs.get(name, {}), list(report.faults)
-        believed: dict[str, Any] = {}
+        known, faults = self.measurements.get(name, {}), list(report.faults)
+        accepted: dict[str, Any] = {}
         for key, value in report.reading:
             if value is None or (key in known and at < known[key].at):
                 continue
             if fault := self._fault(name, key, Measured(value, at)):
                 faults.append(fault)
             else:
-                believed[key] = value
+                accepted[key] = value
         if faults:
-            self.doubt(name, faults[0], now)
-        elif doubt := self._doubts.get(name):
-            self._doubts[name] = doubt._replace(until=doubt.at + _SHORTEST_DOUBT_S)
-        if not believed:
+            self.reject(name, faults[0], now)
+        elif rejection := self._rejections.get(name):
+            self._rejections[name] = rejection._replace(until=rejection.at + _SHORTEST_ALARM_S)
+        if not accepted:
             return None
-        self.beliefs[name] = known | {key: Measured(value, at) for key, value in believed.items()}
-        return Reading(**believed)
+        self.measurements[name] = known | {key: Measured(value, at) for key, value in accepted.items()}
+        return Reading(**accepted)
 
-    def doubt(self, name: str, fault: str, now: float) -> None:
-        self._doubts[name] = _Doubt(f"telemetry is not believed: {fault}", now, now + self._settings.stale_after)
+    def reject(self, name: str, fault: str, now: float) -> None:
+        self._rejections[name] = _Rejection(
+            f"telemetry is not believed: {fault}", now, now + self._settings.stale_after
+        )
 
-    def forget_doubts(self) -> None:
-        self._doubts, self._jumps = {}, {}
+    def clear_rejections(self) -> None:
+        self._rejections, self._jumps = {}, {}
 
     def reading(self, name: str, now: float) -> Reading | None:
-        """What is believed now. `available` stands until it is taken back, and `running` while the device is heard."""
-        if not (fields := self.beliefs.get(name)):
+        """What is fresh. `available` stands until it is taken back, and `running` while the device reports."""
+        if not (fields := self.measurements.get(name)):
             return None
         oldest = now - self._settings.stale_after
         lasting = ("available", "running") if _latest(fields) >= oldest else ("available",)
         values: dict[str, Any] = {key: value for key, (value, at) in fields.items() if at >= oldest or key in lasting}
         return Reading(**values) if values else None
 
-    def heard_at(self, name: str, key: str | None = None) -> float:
-        fields = self.beliefs.get(name, {})
+    def reported_at(self, name: str, key: str | None = None) -> float:
+        fields = self.measurements.get(name, {})
         return fields[key].at if key in fields else _latest({} if key else fields)
 
     def has_reported(self, name: str, since: float, *, any_field: bool = False) -> bool:
         """Its power, unless `any_field`."""
-        return self.heard_at(name, None if any_field else "power_kw") > since
+        return self.reported_at(name, None if any_field else "power_kw") > since
 
     def knows_soc(self, name: str, now: float) -> bool:
         """Measured lately, or not so long ago that an estimate from the power cannot bridge the gap."""
-        return now - self.heard_at(name, "soc_pct") <= self._settings.stale_after + self._settings.bridge_for
+        return now - self.reported_at(name, "soc_pct") <= self._settings.stale_after + self._settings.bridge_for
 
     def oldest_age_s(self, now: float) -> float:
-        measuring = (fields for fields in self.beliefs.values() if fields.keys() != {"available"})
+        measuring = (fields for fields in self.measurements.values() if fields.keys() != {"available"})
         return max((now - _latest(fields) for fields in measuring), default=0)
 
     def problems(self, now: float) -> Iterator[Alarm]:
-        self._doubts = {name: doubt for name, doubt in self._doubts.items() if now < doubt.until}
-        for name, doubt in self._doubts.items():
-            yield Alarm("bad_telemetry", name, doubt.message)
+        self._rejections = {name: rejection for name, rejection in self._rejections.items() if now < rejection.until}
+        for name, rejection in self._rejections.items():
+            yield Alarm("bad_telemetry", name, rejection.message)
         limit = format_duration(self._settings.stale_after)
-        for name, fields in self.beliefs.items():
+        for name, fields in self.measurements.items():
             if "soc_pct" in fields and isinstance(self._site.assets[name], Storage):
                 if now - fields["soc_pct"].at > self._settings.stale_after and self.knows_soc(name, now):
                     yield Alarm("stale_telemetry", name, f"no state of charge for over {limit}, so it is estimated")
@@ -143,7 +145,7 @@ class Telemetry:
             return None
         if not 0 <= value <= 100:
             return f"soc_pct is {value:g}, outside 0 to 100"
-        store, last = self._site.assets[name], self.beliefs.get(name, {}).get(key)
+        store, last = self._site.assets[name], self.measurements.get(name, {}).get(key)
         jump = self._jumps.pop(name, None)
         if not isinstance(store, Storage) or last is None or _can_follow(store, last, measured):
             return None
@@ -157,10 +159,10 @@ class Telemetry:
         return f"soc_pct jumped from {last.value:g} to {value:g}"
 
 
-def shifted(beliefs: Beliefs, seconds: float) -> Beliefs:
+def shifted(measurements: Measurements, seconds: float) -> Measurements:
     return {
         name: {key: Measured(value, at + seconds) for key, (value, at) in fields.items()}
-        for name, fields in beliefs.items()
+        for name, fields in measurements.items()
     }
 
 

@@ -49,7 +49,7 @@ class TrimLoop:
         moved = {name: lease for name, lease in leases.items() if lease.setpoint.band or self._is_store(name)}
         arrived_at = max((self._arrival(name, lease, fresh[name]) for name, lease in moved.items()), default=-math.inf)
         meters = [name for name in site.of_type(Grid) if fresh[name].power_kw is not None]
-        metered_at = min((telemetry.heard_at(name, "power_kw") for name in meters), default=math.inf)
+        metered_at = min((telemetry.reported_at(name, "power_kw") for name in meters), default=math.inf)
         changed_at = max((lease.changed_at for lease in moved.values()), default=-math.inf)
         if metered_at > changed_at and min(now, metered_at + _TOGETHER_S) >= arrived_at:
             self._readings = fresh | {name: self._taken(name, lease, fresh[name]) for name, lease in moved.items()}
@@ -74,15 +74,15 @@ class TrimLoop:
         """When the device was first seen to do what it was last told."""
         if lease.changed_at <= self._arrivals.get(name, -math.inf) <= lease.changed_at + ARRIVAL_S:
             return self._arrivals[name]
-        heard_at, rating = self._telemetry.heard_at(name, "power_kw"), rating_kw(self._site.assets[name])
+        reported_at, rating = self._telemetry.reported_at(name, "power_kw"), rating_kw(self._site.assets[name])
         if reading.power_kw is not None:
             excess_kw = reading.power_kw - lease.setpoint.power_kw
             slack_kw = _NEAR * (rating if math.isfinite(rating) else abs(reading.power_kw))
             if self._is_store(name) and abs(excess_kw) <= slack_kw:
-                self._arrivals[name] = min(max(heard_at, lease.changed_at), lease.changed_at + ARRIVAL_S)
+                self._arrivals[name] = min(max(reported_at, lease.changed_at), lease.changed_at + ARRIVAL_S)
                 return self._arrivals[name]
-            if not self._is_store(name) and excess_kw <= slack_kw and heard_at > lease.changed_at:
-                self._arrivals[name] = min(heard_at, lease.changed_at + ARRIVAL_S)
+            if not self._is_store(name) and excess_kw <= slack_kw and reported_at > lease.changed_at:
+                self._arrivals[name] = min(reported_at, lease.changed_at + ARRIVAL_S)
                 return self._arrivals[name]
         return lease.changed_at + ARRIVAL_S
 

@@ -71,7 +71,7 @@ class SimulatedDevices:
         """As last reported."""
         self.reports_sent = 0
 
-    def hear(self, messages: Iterable[Message], now: float) -> None:
+    def receive(self, messages: Iterable[Message], now: float) -> None:
         for message in messages:
             name, leaf = self._topics.split(message.topic)
             if leaf == "setpoint" and name in self._site.assets and not message.retained:

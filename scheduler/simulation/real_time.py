@@ -41,7 +41,7 @@ class RealTimeSimulation:
         time.sleep(LISTEN_FIRST_S)
         self._start = self._now = int(time.time())
         while self._now - self._start < (math.inf if seconds is None else seconds):
-            self._hear(self._link.receive())
+            self._receive(self._link.receive())
             self._tell_news()
             self._reports.append(simulated.report(simulated.respond(self._now, self._now + 1)))
             time.sleep(min(1, max(0, self._now + 1 - time.time())))
@@ -56,7 +56,7 @@ class RealTimeSimulation:
             assets.setdefault(name, {})["setpoint"] = setpoint_json(setpoint)
         return {"seconds": self._now - self._start, "setpoints": self._setpoints_heard, "assets": assets}
 
-    def _hear(self, messages: Sequence[Message]) -> None:
+    def _receive(self, messages: Sequence[Message]) -> None:
         topics = Topics(self._site)
         for topic, payload, is_retained in messages:
             if topics.split(topic)[1] == "setpoint":
@@ -66,7 +66,7 @@ class RealTimeSimulation:
                     f"something else reports on {topic}: a real device, or a second simulation. "
                     "Rehearse on a broker of its own, since a daemon would act on made-up readings."
                 )
-        self._devices.hear(messages, self._now)
+        self._devices.receive(messages, self._now)
 
     def _tell_news(self) -> None:
         """A line for each new reason, and not for each trim."""

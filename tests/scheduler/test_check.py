@@ -208,12 +208,12 @@ def test_faults_in_telemetry(write, name, payloads, finding):
     listener = Listener(load_site(write()))
     for other in TELEMETRY:
         for minute, payload in enumerate(payloads if other == name else [TELEMETRY[other]]):
-            listener.hear(Message(topic(other), json.dumps(payload).encode()), NOW + 60 * minute)
+            listener.receive(Message(topic(other), json.dumps(payload).encode()), NOW + 60 * minute)
     faults = [one.message for one in listener.findings(15) if one.level != "ok"]
     assert any(finding in fault for fault in faults), faults
 
 
 def test_a_retained_message_is_no_sign_of_life(write):
     listener = Listener(load_site(write()))
-    listener.hear(Message(topic("grid"), b'{"power_kw": 1}', retained=True), NOW)
+    listener.receive(Message(topic("grid"), b'{"power_kw": 1}', retained=True), NOW)
     assert "retained" in next(listener.findings(15)).message

@@ -40,7 +40,7 @@ def test_a_device_follows_its_setpoint_within_physics_and_until_it_lapses(tmp_pa
     payload = write_setpoint(Setpoint(power_kw=-8), 1, NOON + HOUR).encode()
 
     def powers_kw(start, end, *messages):
-        devices.hear(messages, NOON + start)
+        devices.receive(messages, NOON + start)
         happened = devices.run(NOON + start, NOON + end)
         return pytest.approx([happened.assets[name]["power_kw"][0] for name in ("battery", "grid")], abs=1e-6)
 
@@ -48,7 +48,7 @@ def test_a_device_follows_its_setpoint_within_physics_and_until_it_lapses(tmp_pa
     assert powers_kw(-900, 0, *ignored) == [0, 20]
     assert powers_kw(0, 1800, Message(f"{BATTERY}/setpoint", payload)) == [-8, 28]
     assert powers_kw(1800, 3600) == [-2, 22]  # there is room for one more kWh
-    devices.hear([], NOON + HOUR)
+    devices.receive([], NOON + HOUR)
     assert (devices.setpoints, devices.states["battery"].soc_pct) == ({}, pytest.approx(100))
 
 

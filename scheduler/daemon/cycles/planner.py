@@ -55,14 +55,14 @@ class Planner:
     def __init__(self, site: Site, state_dir: Path, solver: CycleSolver) -> None:
         self._site, self._public_site, self._solver = site, without_access(site), solver
         self._archive = Archive(state_dir)
-        self._feed: SeriesCache | None = None
+        self._cache: SeriesCache | None = None
 
     def run(self, request: CycleRequest) -> CycleOutcome:
         began, now = time.monotonic(), request.snapshot.now
-        self._feed = feed = self._feed or SeriesCache(self._site, SeriesReader(self._site), self._archive.latest())
-        series = feed.read(now, request.metered, patient=request.reason in ("start", "schedule", "command"))
+        self._cache = cache = self._cache or SeriesCache(self._site, SeriesReader(self._site), self._archive.latest())
+        series = cache.read(now, request.metered, patient=request.reason in ("start", "schedule", "command"))
         snapshot = replace(request.snapshot, series=series)
-        cycle = self._archive.begin(self._public_site, snapshot, request.memory, feed.issued)
+        cycle = self._archive.begin(self._public_site, snapshot, request.memory, cache.issued)
         fetched = time.monotonic()
         result: Decision | str
         try:
@@ -72,14 +72,14 @@ class Planner:
         solved = time.monotonic()
         if cycle is not None:
             self._archive.finish(cycle, result)
-        problems = list(feed.problems)
+        problems = list(cache.problems)
         for name in result.estimated if isinstance(result, Decision) else ():
             problems.append(Alarm("series", name, "its source has no forecast for now, so it is estimated"))
         if trouble := self._archive.failure or self._archive.damage:
             problems.append(Alarm("archive", None, trouble))
             self._archive.damage = None
         timings = {"cycle_s": time.monotonic() - began, "fetch_s": fetched - began, "solve_s": solved - fetched}
-        return CycleOutcome(snapshot, result, cycle, tuple(problems), timings | {"series_age_s": feed.age_s(now)})
+        return CycleOutcome(snapshot, result, cycle, tuple(problems), timings | {"series_age_s": cache.age_s(now)})
 
     def close(self) -> None:
         self._archive.close()

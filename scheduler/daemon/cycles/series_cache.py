@@ -32,7 +32,7 @@ _QUICK_FAILURE_S = 1
 
 @dataclass
 class _Known:
-    """One series on the feed's steps. NaN where nothing is known."""
+    """One series on the cache's steps. NaN where nothing is known."""
 
     forecast: Floats
     issued: Floats

@@ -149,7 +149,9 @@ class OrderBook:
             raise PayloadError(f"there are {MOST_ORDERS} already, which is the limit")
         self._put(kind, name, sorted([*others, order], key=lambda each: each.start))
         displaced = ", ".join(quote(other.id) for other in before if other not in others)
-        terms = ", ".join(f"{key} {_word(value)}" for key, value in order_json(order).items() if key not in _UNSAID)
+        terms = ", ".join(
+            f"{key} {_word(value)}" for key, value in order_json(order).items() if key not in _NOT_IN_REPLY
+        )
         return terms + (f"; it displaces {displaced}" if displaced else "")
 
     def _remove(self, kind: Kind, name: str, order: Order) -> None:
@@ -167,7 +169,7 @@ class OrderBook:
         self.orders = self.orders.model_copy(update=parts)
 
 
-_UNSAID = ("id", "delivered_kwh")
+_NOT_IN_REPLY = ("id", "delivered_kwh")
 
 
 def _word(value: object) -> str:

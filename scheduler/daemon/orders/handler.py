@@ -29,12 +29,12 @@ class OrderHandler:
         site: Site,
         orders: Orders,
         paused: bool,
-        ledger: StateEstimator,
+        estimator: StateEstimator,
         supervisor: Supervisor,
-        logbook: EventLog,
+        events: EventLog,
     ) -> None:
         self._site, self._topics = site, Topics(site)
-        self._ledger, self._supervisor, self._logbook = ledger, supervisor, logbook
+        self._estimator, self._supervisor, self._events = estimator, supervisor, events
         self.book = OrderBook(site, orders)
         self.paused = paused
         self.wants_plan = False
@@ -43,14 +43,14 @@ class OrderHandler:
         self._allowances: dict[tuple[str, str, bool], RateLimit] = {}
         self._announced = orders.jobs
 
-    def hear(self, message: Message, now: float, plan: Plan | None) -> None:
+    def receive(self, message: Message, now: float, plan: Plan | None) -> None:
         name, leaf = self._topics.split(message.topic)
         if len(message.topic) > _LONGEST_TOPIC:
             return
         if message.retained:
             if message.payload and self._allow(name, leaf, now, accepted=False):
                 text = f"a retained message on {quote(message.topic, 200)} is ignored. Send orders unretained"
-                self._logbook.event(now, "command", text)
+                self._events.event(now, "command", text)
         elif leaf == "command":
             self._command(message.payload, now)
         elif leaf in _KINDS:
@@ -59,13 +59,13 @@ class OrderHandler:
     def review(self, now: float, *, site_is_new: bool = False) -> None:
         """Ends what has run out."""
         for kind, name, order in self.book.expire(now):
-            self._logbook.event(now, kind, f"{quote(order.id)} has ended", name or None)
+            self._events.event(now, kind, f"{quote(order.id)} has ended", name or None)
         for kind, name, text in self.book.drop_invalid(now) if site_is_new else ():
-            self._logbook.event(now, kind, text, name or None)
+            self._events.event(now, kind, text, name or None)
         before, self._announced = self._announced, self.book.orders.jobs
         for name in (before.keys() | self._announced.keys()) & self._site.assets.keys():
             if before.get(name) != self._announced.get(name):
-                self._ledger.announce(name, before.get(name, ()), self._announced.get(name, ()))
+                self._estimator.announce(name, before.get(name, ()), self._announced.get(name, ()))
 
     def replies(self) -> Iterator[tuple[str, Reply]]:
         """Each with its order's topic. Send them once the orders are saved."""
@@ -81,12 +81,12 @@ class OrderHandler:
         if not reply.accepted and not self._allow(name, leaf, now, accepted=False):
             return
         if reply.accepted and kind == "override" and self.book.orders != before:
-            self._supervisor.pardon(name)
+            self._supervisor.reset(name)
             if self.paused:
                 reply = reply._replace(reason=f"{reply.reason}. The daemon is paused, so no setpoint is sent")
         self._replies.append((message.topic, reply))
         verdict = " ".join(filter(None, ["accepted" if reply.accepted else "refused", reply.id and quote(reply.id)]))
-        self._logbook.event(now, kind, f"{verdict}: {reply.reason}", name if name in self._site.assets else None)
+        self._events.event(now, kind, f"{verdict}: {reply.reason}", name if name in self._site.assets else None)
 
     def _command(self, payload: bytes, now: float) -> None:
         word = None
@@ -97,7 +97,7 @@ class OrderHandler:
             self.wants_plan |= word != "pause"
         if self._allow("", "command", now, accepted=word in _COMMANDS):
             refusal = f"refused {quote(payload[:80].decode(errors='replace'))}: send one of {', '.join(_COMMANDS)}"
-            self._logbook.event(now, "command", word if word in _COMMANDS else refusal)
+            self._events.event(now, "command", word if word in _COMMANDS else refusal)
 
     def _allow(self, name: str, leaf: str, now: float, *, accepted: bool) -> bool:
         key = name if name in self._site.assets else "", leaf, accepted

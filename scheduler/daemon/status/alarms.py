@@ -41,7 +41,7 @@ class EventLog:
         self._recorder.event(now, kind, printable(text), asset)
 
     @contextmanager
-    def guarding(self, topic: str, now: float) -> Iterator[None]:
+    def contained(self, topic: str, now: float) -> Iterator[None]:
         """A message that no reader has allowed for must not end control."""
         try:
             yield

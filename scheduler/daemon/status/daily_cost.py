@@ -1,4 +1,4 @@
-"""What today has cost, from the flows that the ledger follows."""
+"""What today has cost, from the flows that the state estimator follows."""
 
 from collections import defaultdict
 from collections.abc import Mapping

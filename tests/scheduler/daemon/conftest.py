@@ -6,7 +6,7 @@ from tests.scheduler.daemon.rig import Rig
 
 @pytest.fixture
 def rig_of(tmp_path):
-    """Starts the core on the reference site, changed as `make_site` takes it, and has it make its first plan."""
+    """Starts the loop on the reference site, changed as `make_site` takes it, and has it make its first plan."""
     rigs = []
 
     def start(assets=None, start="10:00", soc_pct=50.0, *, paused=False, prepare=None, **sections):
@@ -20,5 +20,5 @@ def rig_of(tmp_path):
 
     yield start
     for rig in rigs:
-        if rig.core:
+        if rig.loop:
             rig.kill()

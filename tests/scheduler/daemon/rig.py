@@ -1,4 +1,4 @@
-"""The daemon's core and the real controller in closed loop with the devices, on one thread and on no real clock."""
+"""The daemon's control loop and the real controller in closed loop with the devices, on a simulated clock."""
 
 import json
 from collections import defaultdict
@@ -24,7 +24,7 @@ class Rig:
         self.solver_is_slow = False
         """A cycle that has begun ends only when this is False again."""
         self._controller, self._controlled = None, None
-        self._outcome = self.core = None
+        self._outcome = self.loop = None
         self.start(paused=paused)
 
     @property
@@ -35,18 +35,18 @@ class Rig:
         if self._controlled is not self.site:
             self._controller, self._controlled = Controller(self.site), self.site
         recorder = Recorder(self.site.model_copy(update={"influx": None}), self.state_dir)  # which does nothing
-        self.core = ControlLoop(self.site, self.state_dir, self, recorder, self.now, paused=paused)
+        self.loop = ControlLoop(self.site, self.state_dir, self, recorder, self.now, paused=paused)
         self.planner, self._outcome = Planner(self.site, self.state_dir, self), None
-        self.core.connected(self.now)
+        self.loop.connected(self.now)
 
     def kill(self):
         """As SIGKILL does: nothing more is saved or sent."""
-        self.core._keeper.close()
+        self.loop._persistence.close()
         self.planner.close()
-        self.core = None
+        self.loop = None
 
     def stop(self):
-        self.core.close(self.now, release=True)
+        self.loop.close(self.now, release=True)
         self.kill()
 
     def restart(self, down_s=5):
@@ -68,14 +68,14 @@ class Rig:
 
     def turn(self, orders=(), telemetry=()):
         """All that happens at one instant."""
-        while self.core:
+        while self.loop:
             reports = [Message(topic, payload.encode()) for topic, payload in self.devices.reports()]
             outcome, told = None, dict(self.devices.told)
             if not self.solver_is_slow:
                 outcome, self._outcome = self._outcome, None
-            self.core.turn(self.now, [*reports, *telemetry], orders, outcome)
+            self.loop.turn(self.now, [*reports, *telemetry], orders, outcome)
             orders = telemetry = ()
-            if request := self.core.request():
+            if request := self.loop.request():
                 self._outcome = self.planner.run(request)
             has_changed = any(new["seq"] != told.get(name, {}).get("seq") for name, new in self.devices.told.items())
             if not has_changed and (self._outcome is None or self.solver_is_slow):
@@ -86,8 +86,8 @@ class Rig:
         while self.now < end:
             due = Timetable(self.site).after(self.now)
             self.devices.advance(min(end, due, self.now + stride) - self.now)
-            if self.core and self.now == due:
-                self.core.agenda.request("schedule")
+            if self.loop and self.now == due:
+                self.loop.cycles.request("schedule")
             self.turn()
 
     def run_until(self, clock, stride=30):

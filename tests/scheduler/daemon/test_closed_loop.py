@@ -13,7 +13,7 @@ MIN_UP_S, MIN_DOWN_S, BUDGET_KWH = 1500, 1080, 45
 
 
 def mishap(rig, chance):
-    devices, core = rig.devices, rig.core
+    devices, loop = rig.devices, rig.loop
     kind = chance.choice(
         ["kill", "kill", "stop", "solver", "slow", "silence", "nonsense", "load", "broker", *["order"] * 4]
     )
@@ -32,9 +32,9 @@ def mishap(rig, chance):
     elif kind == "load":
         devices.demand_kw["load"] = chance.uniform(0, 140)
     elif kind == "broker":
-        core.disconnected()
+        loop.disconnected()
         rig.run(chance.choice([1, 20]))
-        core.connected(rig.now)
+        loop.connected(rig.now)
     else:
         asset, power_kw = chance.choice([("battery", -50), ("battery", 50), ("diesel", 0), ("diesel", 100)])
         rig.override(

@@ -30,7 +30,7 @@ def invoke(tmp_path, mosquitto):
 
 
 def test_wrong_arguments_are_named(invoke, tmp_path):
-    for arguments, complaint in [
+    for arguments, deviation in [
         (["override"], "Give an ASSET"),
         (["override", "battery", "--pause"], "Give an ASSET"),
         (["override", "batery", "--power", 5], "Did you mean 'battery'"),
@@ -41,7 +41,7 @@ def test_wrong_arguments_are_named(invoke, tmp_path):
         (["explain", "--state-dir", tmp_path], "Check --state-dir"),
         (["replay", "--state-dir", tmp_path], "Check --state-dir"),
     ]:
-        with pytest.raises(InputError, match=complaint):
+        with pytest.raises(InputError, match=deviation):
             invoke(*arguments)
 
 
@@ -77,7 +77,7 @@ def test_a_reload_to_another_prefix_takes_leave_of_the_old_one_and_a_new_name_is
         broker.ready()
         daemon.connect()
         broker.send("asset/diesel/override/set", "40")
-        daemon.settle(heard=1)
+        daemon.settle(received=1)
         daemon.reload(lambda: site.model_copy(update={"name": "other"}))
         daemon.settle()
         assert "takes a restart" in broker.problem("site_file")

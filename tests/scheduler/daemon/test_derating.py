@@ -21,7 +21,7 @@ def test_a_limit_is_kept_at_once_then_planned_with_and_forgotten_when_stale(rig)
     assert rig.told("battery", "explanation").endswith("Held back by the limit that it reports.")
     rig.run(300)
     assert [each.assets["battery"].max_charge_kw for each in rig.snapshots[-2:]] == [None, 5]
-    assert rig.core.decision.setpoints["battery"].power_kw == pytest.approx(-5)
+    assert rig.loop.decision.setpoints["battery"].power_kw == pytest.approx(-5)
     assert rig.problems == {}
     rig.devices.extra.clear()
     rig.run(rig.site.daemon.stale_after + 60)
@@ -47,8 +47,8 @@ def test_a_restless_limit_causes_no_storm_of_plans(rig, limits_kw, cycles):
 
 
 @pytest.mark.parametrize(("limit_kw", "complaint"), [(-5, "never negative"), (20_000, "Is it in W?"), (200, "")])
-def test_a_limit_that_is_wrong_or_above_the_rating_leaves_the_rating(rig, limit_kw, complaint):
+def test_a_limit_that_is_wrong_or_above_the_rating_leaves_the_rating(rig, limit_kw, deviation):
     rig.devices.extra["battery"] = {"max_charge_kw": limit_kw}
     rig.run(30)
     assert rig.told("battery") == -50
-    assert complaint in rig.problems["bad_telemetry"] if complaint else rig.problems == {}
+    assert deviation in rig.problems["bad_telemetry"] if deviation else rig.problems == {}

@@ -100,7 +100,7 @@ def test_an_outage_ends_an_economic_hold_before_any_plan_is_made(rig_of):
     rig.solver_is_slow = True
     rig.devices.extra = {"grid": {"available": False, "power_kw": 0}, "load": {"power_kw": 0, "shed_kw": 20}}
     rig.devices.advance(1)
-    rig.core.turn(rig.now, [rig.report(name, report) for name, report in rig.devices.extra.items()])
+    rig.loop.turn(rig.now, [rig.report(name, report) for name, report in rig.devices.extra.items()])
     assert rig.told("battery") == 20
 
 

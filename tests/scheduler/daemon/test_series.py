@@ -35,7 +35,7 @@ def test_prices_that_run_out_are_estimated_and_never_zero(priced, influxdb):
     write(influxdb, "forecast", at("10:00") - 48 * HOUR, at("10:30"), 0.3)
     rig = priced()
     rig.run_until("10:45", stride=900)
-    assert rig.core.decision.plan.series["spot"] == pytest.approx(0.3, abs=0.01)
+    assert rig.loop.decision.plan.series["spot"] == pytest.approx(0.3, abs=0.01)
     assert {each["power_kw"] for each in rig.setpoints("battery")} == {0}
     assert rig.problems == {"series": "spot: its source has no forecast for now, so it is estimated"}
 
@@ -63,7 +63,7 @@ def test_a_frozen_database_costs_one_time_out_and_delays_no_order(rig_of, influx
         write(influxdb, side, at("00:00"), at("23:00"), 20)
     influx = influxdb.settings | {"timeout": "1s"}
     rig = rig_of({"load": {"demand": "demand"}}, series={"demand": series("kW", "forecast", "actual")}, influx=influx)
-    reader = rig.planner._feed._reader
+    reader = rig.planner._cache._reader
     asked, read = [], reader.read
     reader.read = lambda *arguments: asked.append(arguments) or read(*arguments)
     influxdb.freeze()
@@ -85,7 +85,7 @@ def test_hours_followed_by_quarter_hours_are_joined_by_their_times(priced, influ
     write(influxdb, "forecast", at("00:00"), at("11:00"), 0.2, step=HOUR)
     write(influxdb, "forecast", at("11:00"), at("23:00"), 0.4)
     write(influxdb, "forecast", at("11:15"), at("11:30"), 0.5)
-    assert priced().core.decision.plan.series["spot"][:7] == pytest.approx([0.2] * 4 + [0.4, 0.5, 0.4])
+    assert priced().loop.decision.plan.series["spot"][:7] == pytest.approx([0.2] * 4 + [0.4, 0.5, 0.4])
 
 
 def test_a_load_in_the_wrong_unit_is_left_out_but_a_price_spike_is_not(rig_of, influxdb):
@@ -98,7 +98,7 @@ def test_a_load_in_the_wrong_unit_is_left_out_but_a_price_spike_is_not(rig_of, i
     )
     assert "Is its unit kW?" in rig.problems["series"]
     assert max(rig.plan["assets"]["load"]["power_kw"]) < 30
-    assert rig.core.decision.plan.series["spot"][0] == 4
+    assert rig.loop.decision.plan.series["spot"][0] == 4
 
 
 def test_the_past_is_kept_as_it_was_forecast_although_its_producer_overwrites_it(rig_of, influxdb):

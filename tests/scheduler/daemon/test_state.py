@@ -28,9 +28,9 @@ def test_a_generator_serves_its_minimum_time_across_a_restart(rig_of, silent):
     rig = rig_of(DEAR_AT_TEN)
     rig.devices.silent = silent
     rig.run_until("10:20", stride=55)
-    made_at = rig.core.decision.memory.commitment.made_at
+    made_at = rig.loop.decision.memory.commitment.made_at
     rig.restart()
-    assert rig.core.decision.memory.commitment.made_at == made_at
+    assert rig.loop.decision.memory.commitment.made_at == made_at
     rig.run_until("11:15", stride=55)
     assert rig.devices.switches == [(at("10:00"), "diesel", True), (at("11:00"), "diesel", False)]
 

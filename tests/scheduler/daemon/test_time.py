@@ -44,7 +44,7 @@ def test_a_day_ahead_time_is_made_up_for_after_a_failure_or_a_stop(rig_of):
     rig.run(60)
     rig.solver_failure = None
     rig.restart()
-    assert rig.core.decision.commitment_reason == "scheduled"
+    assert rig.loop.decision.commitment_reason == "scheduled"
     rig.run_until("14:15")
     assert [each.day_ahead_due for each in rig.snapshots] == [False, True, True, False]
 
@@ -66,7 +66,7 @@ def test_when_the_clock_is_set_cycles_go_on_and_a_minimum_time_is_still_served(r
     rig.override("diesel", {"running": True, "for": "1min"})
     rig.run_until("10:20", stride=55)
     rig.devices.now += step_s
-    rig.core.skip(step_s)
+    rig.loop.shift_clock(step_s)
     rig.turn()
     assert (at(rig.plan["times"][0]), at(rig.told("diesel", "valid_until"))) == (rig.now, rig.now + 60)
     assert rig.status["state"] == "online"
