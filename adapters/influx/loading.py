@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -23,7 +23,6 @@ from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.samples import Samples
 from gridhelm.models.core.spec import HOUR, MINUTE
 from gridhelm.models.core.timeline import local_date
-from gridhelm.models.settings.file_source import FileSource
 from gridhelm.models.settings.influx import InfluxSettings
 from gridhelm.models.site import Site
 
@@ -65,18 +64,14 @@ def read_files(site: Site) -> list[FileSeries]:
     reader = SeriesReader(site)
     step = math.gcd(site.schedule.step, site.schedule.day_ahead.step, 15 * MINUTE)
     found = []
-    for name, series in site.series.items():
-        for side in get_args(Side):
-            if not isinstance(series.sources.get(side), FileSource):
-                continue
-            rows = reader.read(name, side, -np.inf, np.inf)
-            if not len(rows):
-                continue
-            if (rows.ends[-1] - rows.starts[0]) // step > MOST_POINTS:
-                raise InputError(f"series.{name}.{side}: it spans over {MOST_POINTS:,} steps. Shorten the file.")
-            edges = np.arange(rows.starts[0] // step * step, rows.ends[-1] + step, step)
-            if len(samples := Samples.on(edges, rows.mean_over(edges, min_coverage=0.5))):
-                found.append(FileSeries(name, side, samples))
+    for (name, side), source in reader.sources.items():
+        if not source.file or not len(rows := reader.read(name, side, -np.inf, np.inf)):
+            continue
+        if (rows.ends[-1] - rows.starts[0]) // step > MOST_POINTS:
+            raise InputError(f"series.{name}.{side}: it spans over {MOST_POINTS:,} steps. Shorten the file.")
+        edges = np.arange(rows.starts[0] // step * step, rows.ends[-1] + step, step)
+        if len(samples := Samples.on(edges, rows.mean_over(edges, min_coverage=0.5))):
+            found.append(FileSeries(name, side, samples))
     return found
 
 

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from gridhelm.adapters.sources.reader import SeriesReader
 from gridhelm.models.core.errors import InputError
-from gridhelm.models.settings.file_source import FileSource
 from gridhelm.models.site import Site
 
 
@@ -21,9 +21,8 @@ def check_destination(path: Path | None, site: Site | None = None) -> None:
             raise InputError(f"{path}: there is no permission to write here. Name another place.")
         if path.suffix.lower() in (".yaml", ".yml"):
             raise InputError(f"{path}: this is named like a site file, and might replace one. Choose another name.")
-        for name, series in site.series.items() if site and path.exists() else ():
-            files = (source.file for source in series.sources.values() if isinstance(source, FileSource))
-            if any(file.exists() and file.samefile(path) for file in files):
+        for (name, _), source in SeriesReader(site).sources.items() if site and path.exists() else ():
+            if source.file and source.file.exists() and source.file.samefile(path):
                 raise InputError(f"{path}: series '{name}' is read from this file. Choose another name.")
     except OSError as error:
         raise _unwritable(path, error) from None

@@ -1,28 +1,30 @@
 """Reads a site's series from wherever the site file says they are."""
 
 from collections.abc import Iterable
-from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from gridhelm.adapters.tables import ParsedColumn, SeriesFiles
-from gridhelm.adapters.text_file import quote
+from gridhelm.adapters.sources.file import FileColumn
+from gridhelm.adapters.sources.influx import InfluxField
+from gridhelm.adapters.sources.source import Source, local
+from gridhelm.adapters.tables import SeriesFiles
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.samples import Samples, SeriesData
 from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.core.units import Unit
 from gridhelm.models.settings.file_source import FileSource
 from gridhelm.models.settings.influx import InfluxSource
+from gridhelm.models.settings.series import AnySource
 from gridhelm.models.site import Site
 
 if TYPE_CHECKING:
     from gridhelm.adapters.influx import Influx
 
 Side = Literal["forecast", "actual"]
-
-_HOLD_MEND = "Add the missing rows, or set 'gaps: hold' if a value stands until the next one."
+SIDES: tuple[Side, ...] = ("forecast", "actual")
 
 
 class SeriesReader:
@@ -30,15 +32,23 @@ class SeriesReader:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._files = SeriesFiles(
-            site.zone,
-            [
-                (source, series.conversion)
-                for series in site.series.values()
-                for source in series.sources.values()
-                if isinstance(source, FileSource)
-            ],
-        )
+        specs = {
+            (name, side): (spec, series.conversion)
+            for name, series in site.series.items()
+            for side in SIDES
+            if (spec := series.sources.get(side))
+        }
+        in_files = [(spec, unit) for spec, unit in specs.values() if isinstance(spec, FileSource)]
+        self._files = SeriesFiles(site.zone, in_files)
+        self.sources: dict[tuple[str, Side], Source] = {key: self._open(*spec) for key, spec in specs.items()}
+
+    def _open(self, spec: AnySource, unit: Unit) -> Source:
+        """The one place that tells the kinds apart. Nothing is read yet."""
+        match spec:
+            case FileSource():
+                return FileColumn(spec, unit, self._files, self._site.zone)
+            case InfluxSource():
+                return InfluxField(spec, unit, lambda: self._influx, self._site.schedule.step)
 
     @cached_property
     def _influx(self) -> "Influx":
@@ -49,27 +59,12 @@ class SeriesReader:
 
     def read(self, name: str, side: Side, start: float, end: float) -> Samples:
         """The samples that touch the span; none if the series has no such source."""
-        series = self._site.series[name]
-        source = series.sources.get(side)
-        if source is None:
+        if (name, side) not in self.sources:
             return Samples()
-        if not isinstance(source, FileSource):
-            return self._influx.read(source, series.conversion, int(start), int(end), self._site.schedule.step)
-        return self._file(name, side, source).samples.between(start, end)
-
-    def _file(self, name: str, side: Side, source: FileSource) -> ParsedColumn:
         try:
-            return self._files.read(source, self._site.series[name].conversion)
+            return self.sources[name, side].read(start, end)
         except InputError as error:
             raise InputError(f"series.{name}.{side}: {error}") from None
-
-    def notes(self, name: str, side: Side) -> tuple[str, ...]:
-        """What had to be assumed or estimated to read a file."""
-        source = self._site.series[name].sources.get(side)
-        return self._file(name, side, source).notes if isinstance(source, FileSource) else ()
-
-    def why_empty(self, source: InfluxSource) -> str:
-        return self._influx.why_empty(source)
 
     def read_all(self, start: float, end: float) -> dict[str, SeriesData]:
         return {
@@ -95,21 +90,10 @@ class SeriesReader:
         missing = np.isnan(means)
         first = int(missing.argmax())
         length = int(np.append(missing[first:], False).argmin())
-        source = self._site.series[name].sources[side]
-        gap = f"from {self.local(timeline.edges[first])} to {self.local(timeline.edges[first + length])}"
-        count = f"{missing.sum()} of {len(missing)} steps lack data"
-        if not isinstance(source, FileSource):
-            where = f"measurement {quote(source.measurement)}"
-            extent = self.why_empty(source) if missing.all() else _HOLD_MEND
-        else:
-            where, whole = f"{source.file}, column {quote(source.column)},", self.read(name, side, -np.inf, np.inf)
-            extent = f"It runs from {self.local(whole.starts[0])} to {self.local(whole.ends[-1])}. "
-            if whole.starts[0] < timeline.edges[first + length] and timeline.edges[first] < whole.ends[-1]:
-                extent += " ".join([_HOLD_MEND, *self.notes(name, side)])
-            else:
-                extent += "Choose a span within that, or add rows."
-        return f"series.{name}.{side}: {where} does not cover the time {gap} ({count}). {extent}"
+        source, start, end = self.sources[name, side], timeline.edges[first], timeline.edges[first + length]
+        gap = f"from {self.local(start)} to {self.local(end)} ({missing.sum()} of {len(missing)} steps lack data)"
+        why = source.why_missing(start, end, has_some=not missing.all())
+        return f"series.{name}.{side}: {source} does not cover the time {gap}. {why}"
 
     def local(self, moment: float) -> str:
-        """A moment as the site's clocks show it."""
-        return datetime.fromtimestamp(moment, self._site.zone).isoformat(" ", "minutes")
+        return local(moment, self._site.zone)

@@ -21,7 +21,7 @@ def _kind(source: object) -> str:
     return "<file>" if in_file else "<influx>"
 
 
-Source = Annotated[
+AnySource = Annotated[
     Annotated[FileSource, Tag("<file>")] | Annotated[InfluxSource, Tag("<influx>")], Discriminator(_kind)
 ]
 
@@ -30,8 +30,8 @@ class SeriesSpec(Spec):
     unit: str
     published: ClockTime | None = None
     """A day's values are known from this local time on the day before. Absent: always."""
-    forecast: Source | None = None
-    actual: Source | None = None
+    forecast: AnySource | None = None
+    actual: AnySource | None = None
 
     @field_validator("unit")
     @classmethod
@@ -53,8 +53,12 @@ class SeriesSpec(Spec):
         return parse_unit(self.unit)
 
     @property
-    def sources(self) -> dict[str, FileSource | InfluxSource]:
+    def sources(self) -> dict[str, AnySource]:
         return {side: source for side, source in (("forecast", self.forecast), ("actual", self.actual)) if source}
+
+    @property
+    def sides_in_influx(self) -> list[str]:
+        return [side for side, source in self.sources.items() if isinstance(source, InfluxSource)]
 
     def published_until(self, now: float, zone: ZoneInfo) -> float:
         """The end of the forecast that is public at `now`."""

@@ -13,7 +13,7 @@ from gridhelm.models.core.units import EXAMPLE_UNITS, Quantity
 from gridhelm.models.core.values import SeriesRef, TimeOfUse, varying_keys
 from gridhelm.models.settings.control import Control, Schedule
 from gridhelm.models.settings.daemon import DaemonSettings
-from gridhelm.models.settings.influx import InfluxSettings, InfluxSource
+from gridhelm.models.settings.influx import InfluxSettings
 from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.settings.resilience import Resilience
 from gridhelm.models.settings.series import SeriesSpec
@@ -112,9 +112,8 @@ class Site(Spec):
                     f"the series is in {series.conversion.currency} but the site's currency is {self.currency}. "
                     f"Declare it in {self.currency} and give the exchange rate as 'scale' where it is used",
                 )
-            for side, source in series.sources.items():
-                if isinstance(source, InfluxSource) and self.influx is None:
-                    raise SpecError(("series", name, side), "a measurement needs the site's 'influx' section")
+            if self.influx is None and (sides := series.sides_in_influx):
+                raise SpecError(("series", name, sides[0]), "a measurement needs the site's 'influx' section")
         for path, value, quantity in varying_keys(self):
             if isinstance(value, TimeOfUse) and quantity != Quantity.PRICE:
                 raise SpecError(path, f"a time-of-use table gives a price, and this key needs {quantity}")

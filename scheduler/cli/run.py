@@ -70,10 +70,8 @@ def _reread(path: Path) -> "Site":
 
 def _check_files(site: "Site") -> None:
     from gridhelm.adapters.sources.reader import SeriesReader
-    from gridhelm.models.settings.file_source import FileSource
 
     reader = SeriesReader(site)
-    for name in site.used_series:
-        for side in ("forecast", "actual"):
-            if isinstance(site.series[name].sources.get(side), FileSource):
-                reader.read(name, side, 0, 0)
+    for (name, side), source in reader.sources.items():
+        if source.file and name in site.used_series:
+            reader.read(name, side, 0, 0)

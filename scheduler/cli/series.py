@@ -46,7 +46,8 @@ def command(
     timeline = Timeline.regular(*parse_span(day, start, hours, site.zone), site.schedule.step, site.zone)
     reader = SeriesReader(site)
     values = reader.covering(name, side, timeline).tolist()
-    unit, notes = MODEL_UNITS[series.conversion.quantity].format(currency=site.currency), reader.notes(name, side)
+    unit = MODEL_UNITS[series.conversion.quantity].format(currency=site.currency)
+    notes = reader.sources[name, side].notes()
 
     if as_json:
         print_json({"times": timeline.iso_starts(), "values": values, "unit": unit, "side": side, "notes": notes})

@@ -6,28 +6,27 @@ from dataclasses import replace
 import numpy as np
 
 from gridhelm.adapters.influx import Influx, InfluxError
-from gridhelm.adapters.sources.reader import SeriesReader, Side
-from gridhelm.models.core.errors import InputError
+from gridhelm.adapters.sources.influx import INFLUX
+from gridhelm.adapters.sources.reader import SIDES, SeriesReader, Side
+from gridhelm.models.core.errors import InputError, ServiceError
 from gridhelm.models.core.formatting import figure
 from gridhelm.models.core.samples import Samples, SeriesData
 from gridhelm.models.core.spec import DAY, HOUR, format_duration
 from gridhelm.models.core.units import MODEL_UNITS, Quantity
-from gridhelm.models.settings.influx import InfluxSource
 from gridhelm.models.site import Site
 from gridhelm.scheduler.commissioning.findings import Finding
 from gridhelm.scheduler.daemon.cycles.series_cache import LONGEST_SILENCE
 
 LOOK_BACK, LOOK_AHEAD = 14 * DAY, 3 * DAY
-"""How much is asked of InfluxDB. A file is read whole."""
+"""How much is asked of a server. A file is read whole."""
 _LONGEST_COMPARED = 400 * DAY
 _MOST_SHIFT_H = 12
-_SIDES: tuple[Side, ...] = ("forecast", "actual")
 
 
 class SourceCheck:
     def __init__(self, site: Site, now: float) -> None:
         self._site, self._now, self._reader = site, now, SeriesReader(site)
-        self._has_influx = True
+        self._unreachable: set[str] = set()
         self.recent: dict[str, SeriesData] = {}
         """What `run` has read."""
 
@@ -35,7 +34,7 @@ class SourceCheck:
         yield from self._try_influx()
         for name, series in self._site.series.items():
             self.recent[name] = SeriesData()
-            for side in _SIDES:
+            for side in SIDES:
                 if side in series.sources:
                     yield from self._try_source(name, side)
             yield from _compare(f"series.{name}", self.recent[name])
@@ -49,35 +48,34 @@ class SourceCheck:
                     message = f"There is no database '{settings.database}' yet. The daemon creates it, if it may."
                     yield Finding("warning", "influx", message)
                 else:
-                    self._has_influx = False
+                    self._unreachable.add(INFLUX)
                     yield Finding("unreachable", "influx", str(error))
             else:
                 yield Finding("ok", "influx", f"InfluxDB {version} answers at {settings.url}.")
 
     def _try_source(self, name: str, side: Side) -> Iterator[Finding]:
-        subject, source = f"series.{name}.{side}", self._site.series[name].sources[side]
-        in_influx = isinstance(source, InfluxSource)
-        if in_influx and not self._has_influx:
-            yield Finding("note", subject, "Not tried, for it is in InfluxDB.")
+        subject, source = f"series.{name}.{side}", self._reader.sources[name, side]
+        if source.server in self._unreachable:
+            yield Finding("note", subject, f"Not tried, for it is in {source.server}.")
             return
-        span = (self._now - LOOK_BACK, self._now + LOOK_AHEAD) if in_influx else (-np.inf, np.inf)
+        span = (-np.inf, np.inf) if source.file else (self._now - LOOK_BACK, self._now + LOOK_AHEAD)
         try:
             samples = self._reader.read(name, side, *span)
-            if isinstance(source, InfluxSource) and not len(samples):
-                empty = f"Nothing in the last {format_duration(LOOK_BACK)}. {self._reader.why_empty(source)}"
+            if not len(samples):
+                empty = f"Nothing in the last {format_duration(LOOK_BACK)}. {source.why_missing(*span, has_some=False)}"
                 # The daemon measures for itself what a new site has not recorded yet.
                 yield Finding("error" if side == "forecast" else "warning", subject, empty)
                 return
-        except (InputError, InfluxError) as error:
+        except (InputError, ServiceError) as error:
             is_wrong = isinstance(error, InputError) or "not found" in str(error)
             yield Finding("error" if is_wrong else "unreachable", subject, str(error).removeprefix(f"{subject}: "))
             return
         self.recent[name] = replace(self.recent[name], **{side: samples})
         yield Finding("ok", subject, self._summary(name, samples))
-        for note in self._reader.notes(name, side):
+        for note in source.notes():
             yield Finding("warning", subject, note)
         doubts = [self._gaps(samples), self._stands_still(name, side, samples), self._only_rises(name, side, samples)]
-        if in_influx or "mqtt" in self._site.model_fields_set:
+        if source.server or "mqtt" in self._site.model_fields_set:
             doubts.append(self._out_of_date(name, side, samples))
         yield from (Finding("warning", subject, doubt) for doubt in doubts if doubt)
 
