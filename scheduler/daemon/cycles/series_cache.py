@@ -7,18 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridhelm.adapters.influx import InfluxError
 from gridhelm.adapters.sources.reader import SeriesReader, Side
 from gridhelm.adapters.state_store import Cycle
 from gridhelm.models.assets import Load
 from gridhelm.models.control.decision import HISTORY, LOOK_AHEAD
 from gridhelm.models.core.arrays import Floats, Ints
-from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.errors import InputError, ServiceError
 from gridhelm.models.core.samples import Samples, SeriesData
 from gridhelm.models.core.spec import DAY, HOUR, format_duration
 from gridhelm.models.core.timeline import Timeline, local_date, midnight, next_midnight
 from gridhelm.models.core.values import SeriesRef
-from gridhelm.models.settings.influx import InfluxSource
 from gridhelm.models.site import Site
 from gridhelm.scheduler.daemon.status.alarms import Alarm
 from gridhelm.scheduler.dispatch.ratings import plausible_kw
@@ -53,7 +51,7 @@ class SeriesCache:
             if last and last.site.series[name] == site.series.get(name)
         }
         self._ceilings = _ceilings(site)
-        self._slow_failure: InfluxError | None = None
+        self._slow_failures: dict[str | None, ServiceError] = {}
         self._complete_at = float(last.snapshot.now) if last else None
         self.problems: list[Alarm] = []
         self.issued: dict[str, Samples] = {}
@@ -67,7 +65,7 @@ class SeriesCache:
         self._move_window(now)
         self.problems = []
         if patient:
-            self._slow_failure = None
+            self._slow_failures.clear()
         edges, series = self._edges, {}
         present = int(np.searchsorted(edges, now, side="right")) - 1
         for name, known in self._known.items():
@@ -122,14 +120,14 @@ class SeriesCache:
             return None
         first = int(np.searchsorted(edges, now - _REVISED_FOR)) if side in known.complete else 0
         end = now if side == "actual" else min(int(edges[-1]), spec.published_until(now, self._site.zone))
-        began = time.monotonic()
+        server, began = self._reader.sources[name, side].server, time.monotonic()
         try:
-            if self._slow_failure and isinstance(spec.sources[side], InfluxSource):
-                raise self._slow_failure.with_traceback(None)
+            if server in self._slow_failures:
+                raise self._slow_failures[server].with_traceback(None)
             samples = self._reader.read(name, side, edges[first], end)
-        except (InfluxError, InputError) as error:
-            if isinstance(error, InfluxError) and time.monotonic() - began >= _QUICK_FAILURE_S:
-                self._slow_failure = error  # one time-out a cycle, not one for each series
+        except (ServiceError, InputError) as error:
+            if isinstance(error, ServiceError) and time.monotonic() - began >= _QUICK_FAILURE_S:
+                self._slow_failures[server] = error  # one time-out a cycle, not one for each series
             self._report(name, f"its last good values are used, as it cannot be read: {error}")
             return None
         known.complete.add(side)
