@@ -99,6 +99,6 @@ def test_it_says_nothing_where_a_real_device_reports(mosquitto, tmp_path, monkey
         device.publish(f"{BATTERY}/telemetry", '{"soc_pct": 71}')
         assert link.wait(60, lambda: link.inbox.count)
         with pytest.raises(ServiceError, match=f"something else reports on {BATTERY}/telemetry"):
-            real_time.Rehearsal(site, link, print).run(5)
+            real_time.RealTimeSimulation(site, link, print).run(5)
         assert link.flush(60)
         assert link.inbox.count == 1
