@@ -1,25 +1,82 @@
-"""What every asset type has."""
+"""What every asset type answers: its equations, its flows, its money, its state, and how it is shown."""
 
+import inspect
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Self
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, get_args
+from zoneinfo import ZoneInfo
 
+import numpy as np
 from pydantic import model_validator
 
+from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import KeyPath
 from gridhelm.models.core.plan import Columns
-from gridhelm.models.core.spec import Name, Spec
-from gridhelm.models.core.values import Value
+from gridhelm.models.core.spec import HOUR, Name, Spec
+from gridhelm.models.core.state import AssetState, Reading
+from gridhelm.models.core.timeline import Timeline, local_date, midnight, next_midnight
+from gridhelm.models.core.values import Value, evaluate
 from gridhelm.models.settings.device import DeviceMapping
+from gridhelm.models.settings.resilience import OutageRisk
 
 if TYPE_CHECKING:  # reading a site file must not import the solver stack
     from gridhelm.models.formulation.block import Block, Expressions
     from gridhelm.models.optimisation.problem import Problem
+
+Series = Mapping[str, Floats]
+Costs = Iterator[tuple[str, Floats]]
+"""Lines of the bill: each a kind, such as `fuel`, and its money in each step."""
+Changes = dict[str, Any]
+"""New values for some fields of a record."""
+
+ASSET_TYPES: dict[str, type["Asset"]] = {}
+"""By the site file's `type`. A class enters it by declaring `type: Literal[...]`."""
+
+
+@dataclass(frozen=True)
+class SiteFacts:
+    """The little that an asset knows of its site. Durations are in seconds."""
+
+    zone: ZoneInfo
+    step: int
+    valid_for: int
+    """How long a setpoint outlives the daemon."""
+    stale_after: int
+    largest_intake_kw: float
+    """The highest stated limit on export or on charging."""
+
+
+class Legend(NamedTuple):
+    """How charts show a type. Its flows are stacked from the axis outwards by `layer`."""
+
+    plural: str
+    colour: str
+    layer: int
 
 
 class Asset(Spec):
     type: str
     device: DeviceMapping | None = None
     """The device's own topics, where it does not speak gridhelm's."""
+
+    legend: ClassVar[Legend]
+    telemetry_fields: ClassVar[tuple[str, ...]] = ("power_kw", "available")
+    """The fields of `Reading` that it can report."""
+    expected_telemetry: ClassVar[tuple[str, ...]] = ("power_kw",)
+    """Those that a commissioned one does report."""
+    setpoint_fields: ClassVar[tuple[str, ...]] = ()
+    """The fields of `Setpoint` that it obeys."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        if "type" not in inspect.get_annotations(cls):  # a role, not a type
+            return
+        if missing := sorted(cls.__abstractmethods__ | ({"legend"} - set(dir(cls)))):
+            raise TypeError(f"the asset type {cls.__name__} does not answer {', '.join(missing)}")
+        (name,) = get_args(cls.model_fields["type"].annotation)
+        if ASSET_TYPES.setdefault(name, cls) is not cls:
+            raise TypeError(f"there is an asset type '{name}' already")
 
     @model_validator(mode="after")
     def _check_device(self) -> Self:
@@ -31,9 +88,28 @@ class Asset(Spec):
     def connections(self) -> dict[KeyPath, str]:
         """The buses that it touches, by the key that names them."""
 
+    @abstractmethod
+    def injections_kw(self, power_kw: Floats) -> dict[str, Floats]:
+        """What it puts on each of those buses at this power. What it draws is negative."""
+
+    @property
+    def supplied_buses(self) -> frozenset[str]:
+        """Where it is a source of energy. Stores and lines only pass it on."""
+        return frozenset()
+
+    @property
+    @abstractmethod
+    def rating_kw(self) -> float:
+        """The most power either way. Infinite where the site file does not say."""
+
+    @property
+    def intake_limit_kw(self) -> float:
+        """The most surplus that the site file says it can take. Zero where it does not say."""
+        return 0
+
+    @abstractmethod
     def formulate(self, block: "Block") -> None:
         """Adds its variables, equations, costs and outputs."""
-        raise NotImplementedError
 
     def tidy(self, columns: Columns) -> Columns:
         """Completes the block's outputs where a column is not linear in the variables."""
@@ -54,7 +130,48 @@ class Asset(Spec):
 
     def most_flow_kw(self, problem: "Problem") -> float:
         """The most that it can give to or take from any bus. Zero for what only passes power on."""
-        return 0
+        return self.rating_kw
+
+    @abstractmethod
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+        """What a schedule of it costs, from its flows alone. `state` is that at the timeline's start."""
+
+    @property
+    def emission_factor(self) -> Value | None:
+        """The kg of CO₂ in each kWh of positive power. None for a type that emits nothing."""
+        return None
+
+    def initial_state(self, now: float, facts: SiteFacts) -> AssetState:
+        """The state that the site file gives."""
+        return AssetState()
+
+    def advanced(self, state: AssetState, reading: Reading, start: float, end: float, facts: SiteFacts) -> Changes:
+        """What it tallies between two moments, given its mean power. An unknown power adds nothing."""
+        return {}
+
+    def is_running(self, reading: Reading) -> bool | None:
+        """None if the reading does not tell."""
+        return reading.running
+
+    def shown_inputs(self) -> dict[str, Value | None]:
+        """The keys that tables show beside its schedule, by column."""
+        return {}
+
+    def shown_prices(self) -> dict[str, Value | None]:
+        """The prices that charts show, by what they are paid for."""
+        return {}
+
+    def shown_columns(self, columns: Columns) -> dict[str, str]:
+        """What a narrow table shows of its schedule, with each column's heading."""
+        return {"power_kw": "kW"}
+
+    def remark(self, columns: Columns, timeline: Timeline) -> str:
+        """A few words that sum up its schedule."""
+        return ""
+
+    def improvements(self, gain: float) -> Iterator[tuple[str, float, Self]]:
+        """Each efficiency's key and value, and the asset with that one multiplied by `gain`."""
+        return iter(())
 
 
 class BusAsset(Asset):
@@ -62,11 +179,41 @@ class BusAsset(Asset):
 
     bus: Name
 
+    sign: ClassVar[int] = 1
+    """1 where positive power is given to the bus, and -1 where it is drawn."""
+    is_two_way: ClassVar[bool] = False
+    """Whether negative power is in order."""
+
     def connections(self) -> dict[KeyPath, str]:
         return {("bus",): self.bus}
 
-    @staticmethod
-    def price_emissions(block: "Block", intensity: Value, power_kw: "Expressions") -> None:
-        if intensity:
+    def injections_kw(self, power_kw: Floats) -> dict[str, Floats]:
+        return {self.bus: self.sign * power_kw}
+
+    def price_emissions(self, block: "Block", power_kw: "Expressions") -> None:
+        if intensity := self.emission_factor:
             price = block.input("co2_price", lambda p: p.site.control.co2_price * p.value(intensity))
             block.steer(block.hours * price * power_kw)
+
+
+class Connection(Asset):
+    """A way for energy that takes no setpoint, and that an outage can cut."""
+
+    outage: OutageRisk | None = None
+
+
+def priced(price: Value, power_kw: Floats, timeline: Timeline, series: Series) -> Floats:
+    """The positive part of a power, at a price per kWh."""
+    return np.asarray(timeline.hours * evaluate(price, series, timeline) * np.maximum(power_kw, 0))
+
+
+def energy_kwh(power_kw: Floats, timeline: Timeline) -> float:
+    """Of the positive part."""
+    return float((np.maximum(power_kw, 0) * timeline.hours).sum())
+
+
+def daily_totals(state: AssetState, start: float, end: float, zone: ZoneInfo, **flows_kw: float) -> Changes:
+    """Adds each flow to the state's total of that name, which begins anew at midnight."""
+    is_new_day = end >= next_midnight(start, zone)
+    hours_today = (end - max(start, midnight(local_date(end, zone), zone))) / HOUR
+    return {total: (0 if is_new_day else getattr(state, total)) + kw * hours_today for total, kw in flows_kw.items()}

@@ -1,10 +1,15 @@
 """A generator that draws its fuel from a bus: CHP, boiler, heat pump, chiller, transformer."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
+from gridhelm.models.assets.base import (
+    Legend,
+)
 from gridhelm.models.assets.generator import Generator
+from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import KeyPath, SpecError
 from gridhelm.models.core.spec import Name, Positive
 
@@ -32,6 +37,8 @@ class Converter(Generator):
     efficiency: Yield
     byproducts: dict[Name, Yield] = {}
 
+    legend: ClassVar[Legend] = Legend("converters", "#e08a4c", 6)
+
     @model_validator(mode="after")
     def _check_input(self) -> Self:
         if self.input == self.bus or self.input in self.byproducts:
@@ -41,6 +48,21 @@ class Converter(Generator):
     def connections(self) -> dict[KeyPath, str]:
         byproducts: dict[KeyPath, str] = {("byproducts", bus): bus for bus in self.byproducts}
         return {("bus",): self.bus, ("input",): self.input, **byproducts}
+
+    def injections_kw(self, power_kw: Floats) -> dict[str, Floats]:
+        taken_kw = power_kw * (1 / self.efficiency)
+        flows = {bus: efficiency * taken_kw for bus, efficiency in self.byproducts.items()}
+        return flows | {self.bus: power_kw + flows.get(self.bus, 0), self.input: -taken_kw}
+
+    @property
+    def supplied_buses(self) -> frozenset[str]:
+        return frozenset([self.bus, *self.byproducts])
+
+    def improvements(self, gain: float) -> Iterator[tuple[str, float, Self]]:
+        yield "efficiency", self.efficiency, self.model_copy(update={"efficiency": gain * self.efficiency})
+        for bus, efficiency in self.byproducts.items():
+            byproducts = self.byproducts | {bus: gain * efficiency}
+            yield f"byproducts.{bus}", efficiency, self.model_copy(update={"byproducts": byproducts})
 
     def most_flow_kw(self, problem: "Problem") -> float:
         return self.max_kw * max(1, self.efficiency, *self.byproducts.values()) / self.efficiency

@@ -1,16 +1,22 @@
-"""A unit that is either off, or runs between a minimum and a maximum."""
+"""A unit that burns fuel from outside the site: its equations and its costs."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.assets.base import (
+    Costs,
+    Legend,
+    Series,
+    priced,
+)
+from gridhelm.models.assets.dispatchable import Dispatchable
 from gridhelm.models.assets.switching import Switch, add_switch
 from gridhelm.models.core.arrays import Floats
-from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.plan import Columns
-from gridhelm.models.core.spec import Duration, NonNegative, Positive, Spec
+from gridhelm.models.core.spec import NonNegative
+from gridhelm.models.core.state import AssetState
+from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.values import Emissions, Price, Value
 from gridhelm.models.formulation.weights import Penalty
 
@@ -21,44 +27,15 @@ if TYPE_CHECKING:
 _ROUNDING_KWH = 1e-3
 
 
-class Initial(Spec):
-    """The state before a plan or a backtest. The daemon starts from telemetry."""
-
-    running: bool = False
-    duration: Duration | None = Field(None, alias="for")
-    power_kw: NonNegative | None = None
-
-
-class Generator(BusAsset):
+class Generator(Dispatchable):
     type: Literal["generator"]
-    max_kw: Positive
-    min_kw: NonNegative = 0
     fuel_price: Price = 0
     running_cost_per_h: NonNegative = 0
     start_cost: NonNegative = 0
     stop_cost: NonNegative = 0
-    min_up: Duration = 0
-    min_down: Duration = 0
-    ramp_kw_per_h: Positive | None = None
-    start_kw: NonNegative | None = None
-    """The most in the first step after a start and the last before a stop."""
-    daily_energy_kwh: NonNegative | None = None
     co2_kg_per_kwh: Emissions = 0
-    initial: Initial = Initial()
 
-    @model_validator(mode="after")
-    def _check_powers(self) -> Self:
-        if self.min_kw > self.max_kw:
-            raise SpecError(("min_kw",), f"min_kw must not exceed max_kw, which is {self.max_kw:g}")
-        if self.start_kw is not None and self.start_kw < self.min_kw:
-            raise SpecError(("start_kw",), f"below min_kw, which is {self.min_kw:g}, the unit could never start")
-        power_kw = self.initial.power_kw
-        if power_kw and not self.initial.running:
-            raise SpecError(("initial", "power_kw"), "a unit that gives power is running: add 'running: true'")
-        if self.initial.running and power_kw is not None and not self.min_kw <= power_kw <= self.max_kw:
-            limits = f"{self.min_kw:g} and {self.max_kw:g}"
-            raise SpecError(("initial", "power_kw"), f"a running unit gives between min_kw and max_kw, {limits}")
-        return self
+    legend: ClassVar[Legend] = Legend("generators", "#a9603f", 7)
 
     @property
     def is_switched(self) -> bool:
@@ -72,20 +49,18 @@ class Generator(BusAsset):
         lumps = self.running_cost_per_h + self.start_cost + self.stop_cost
         return super().dearest_price(problem) + lumps / (self.min_kw or self.max_kw)
 
-    def most_flow_kw(self, problem: "Problem") -> float:
-        return self.max_kw
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+        switches = np.diff(columns["running"], prepend=state.running and state.available)
+        running_cost = self.running_cost_per_h * timeline.hours * columns["running"]
+        yield "fuel", priced(self.fuel_price, columns["power_kw"], timeline, series) + running_cost
+        yield "starts", self.start_cost * (switches > 0.5) + self.stop_cost * (switches < -0.5)
 
-    def ramp_kw(self, hours: Floats) -> Floats:
-        """The most that the output of a running unit changes from one step to the next."""
-        return np.minimum((self.ramp_kw_per_h or np.inf) * hours, self.max_kw)
+    @property
+    def emission_factor(self) -> Value:
+        return self.co2_kg_per_kwh
 
-    def start_limit_kw(self, hours: Floats) -> Floats:
-        if self.start_kw is None:
-            return np.maximum(self.min_kw, self.ramp_kw(hours))
-        return np.full(len(hours), min(self.start_kw, self.max_kw))
-
-    def tidy(self, columns: Columns) -> Columns:
-        return columns if "running" in columns else columns | {"running": (columns["power_kw"] > 1e-5).astype(float)}
+    def shown_prices(self) -> dict[str, Value | None]:
+        return {"fuel": self.fuel_price or None}
 
     def formulate(self, block: "Block") -> None:
         """min·running ≤ power ≤ max·running. Where units are being counted, switching and ramps are relaxed."""
@@ -107,7 +82,7 @@ class Generator(BusAsset):
             self._limit_daily_energy(block, power, switch, self.daily_energy_kwh)
         block.pay(block.hours * block.varying("fuel_price", self.fuel_price) * power)
         block.discourage(power, weight=2)
-        self.price_emissions(block, self.co2_kg_per_kwh, power)
+        self.price_emissions(block, power)
         block.inject(self.bus, power)
         block.output("power_kw", power)
 
@@ -116,7 +91,7 @@ class Generator(BusAsset):
 
         def last_kw(problem: "Problem") -> float:
             state = problem.states[name]
-            return min(max(state.power_kw, self.min_kw), self.max_kw) if state.running and state.available else 0
+            return self.running_kw(state.power_kw) if state.running and state.available else 0
 
         rise = power - block.before(power, block.input("last_power", last_kw, size=1))
         ramp = block.input("ramp", lambda p: self.ramp_kw(p.timeline.hours))

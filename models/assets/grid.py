@@ -2,19 +2,29 @@
 
 from collections.abc import Mapping
 from itertools import accumulate
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.assets.base import (
+    BusAsset,
+    Changes,
+    Connection,
+    Costs,
+    Legend,
+    Series,
+    SiteFacts,
+    priced,
+)
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.spec import HOUR, Name, NonNegative
-from gridhelm.models.core.timeline import Timeline, step_end, step_start
+from gridhelm.models.core.state import AssetState, Reading
+from gridhelm.models.core.timeline import Timeline, next_month, step_end, step_start
 from gridhelm.models.core.values import Emissions, OptionalPrice, Price, Value, evaluate
-from gridhelm.models.settings.resilience import OutageRisk
-from gridhelm.models.tariffs.contract import MOST_CONTRACTS, Contract, settle_in_order
+from gridhelm.models.tariffs.contract import HOURS_A_YEAR, MOST_CONTRACTS, Contract, settle_in_order
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions
@@ -23,7 +33,7 @@ if TYPE_CHECKING:
 _NEGLIGIBLE_KW = 1e-4
 
 
-class Grid(BusAsset):
+class Grid(BusAsset, Connection):
     """An outside supply of power, gas, water or fuel. Positive power is import."""
 
     type: Literal["grid"]
@@ -37,7 +47,9 @@ class Grid(BusAsset):
     contracts: Annotated[dict[Name, Contract], Field(max_length=MOST_CONTRACTS)] = {}
     """Import is settled against these in the file's order, and only the rest at `import_price`."""
     co2_kg_per_kwh: Emissions = 0
-    outage: OutageRisk | None = None
+
+    legend: ClassVar[Legend] = Legend("grid", "#4a84c4", 4)
+    is_two_way: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _check_export(self) -> Self:
@@ -54,6 +66,63 @@ class Grid(BusAsset):
         if self.export_price is None:
             return 0
         return float("inf") if self.max_export_kw is None else self.max_export_kw
+
+    @property
+    def rating_kw(self) -> float:
+        return max(self.import_limit_kw, self.export_limit_kw)
+
+    @property
+    def intake_limit_kw(self) -> float:
+        return self.max_export_kw or 0
+
+    @property
+    def supplied_buses(self) -> frozenset[str]:
+        return frozenset([self.bus])
+
+    @property
+    def emission_factor(self) -> Value:
+        return self.co2_kg_per_kwh
+
+    def shown_inputs(self) -> dict[str, Value | None]:
+        return {"import_price": self.import_price, "export_price": self.export_price}
+
+    def shown_prices(self) -> dict[str, Value | None]:
+        return {"import": self.import_price, "export": self.export_price}
+
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+        """Each contract in turn takes what it can, even where the spot price is lower."""
+        power_kw = columns["power_kw"]
+        left_kw = np.maximum(power_kw, 0)
+        for contract in self.contracts.values():
+            volume_kw = contract.volume_kw * contract.share_delivering(timeline)
+            taken_kw = np.minimum(left_kw, volume_kw)
+            left_kw = left_kw - taken_kw
+            yield "contracts", priced(contract.price, volume_kw if contract.take_or_pay else taken_kw, timeline, series)
+            if contract.volume_kw and contract.fee_per_year:
+                yield (
+                    "contracts",
+                    contract.fee_per_year * timeline.hours * contract.share_in_term(timeline) / HOURS_A_YEAR,
+                )
+        yield "energy", priced(self.import_price, left_kw, timeline, series)
+        yield "export", -priced(self.export_price or 0, -power_kw, timeline, series)
+        if self.peak_price:
+            rises_kw = np.zeros(len(power_kw))
+            for month in range(timeline.months[-1] + 1):
+                steps, before = timeline.months == month, state.month_peak_kw if month == 0 else 0
+                rises_kw[steps] = np.diff(np.maximum.accumulate(np.maximum(power_kw[steps], before)), prepend=before)
+            yield "peak", self.peak_price * rises_kw
+
+    def advanced(self, state: AssetState, reading: Reading, start: float, end: float, facts: SiteFacts) -> Changes:
+        """Closes each metered step that ends in the span, and begins anew with each month."""
+        step, zone, power_kw = facts.step, facts.zone, reading.power_kw or 0
+        peak_kw, step_kwh, moment = state.month_peak_kw, state.step_import_kwh, start
+        while (closes := step_end(moment, step, zone)) <= end:
+            step_kwh += power_kw * (closes - moment) / HOUR
+            peak_kw = max(peak_kw, step_kwh * HOUR / (closes - step_start(moment, step, zone)))
+            if closes == next_month(moment, zone):
+                peak_kw = 0
+            step_kwh, moment = 0, closes
+        return {"month_peak_kw": peak_kw, "step_import_kwh": step_kwh + power_kw * (end - moment) / HOUR}
 
     def next_kwh_price(
         self, import_kw: Floats | float, series: Mapping[str, Floats], timeline: Timeline, co2_price: float = 0
@@ -99,7 +168,7 @@ class Grid(BusAsset):
         block.pay(block.hours * block.varying("import_price", self.import_price) * at_spot)
         if self.peak_price:
             self._charge_peak(block, power)
-        self.price_emissions(block, self.co2_kg_per_kwh, imported)
+        self.price_emissions(block, imported)
         block.inject(self.bus, power)
         block.output("power_kw", power)
 

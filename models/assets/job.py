@@ -3,19 +3,30 @@
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from itertools import permutations
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import model_validator
 
-from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.assets.base import (
+    Changes,
+    Costs,
+    Legend,
+    Series,
+    SiteFacts,
+)
+from gridhelm.models.assets.device import (
+    Switchable,
+)
 from gridhelm.models.assets.job_runs import RecurringRun, Slots, is_displaced, usable_span
 from gridhelm.models.core.arrays import Flags, Floats
 from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.plan import Columns
-from gridhelm.models.core.spec import DAY, HOUR, NonNegative, Positive
-from gridhelm.models.core.state import AssetState, JobRequest
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.state import AssetState, JobRequest, Reading
+from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
@@ -27,22 +38,20 @@ _NEGLIGIBLE_H = 5 / HOUR  # what takes less than this at full power is not worth
 _CALENDAR_DAYS = 28 * 366  # dates and weekdays repeat after 28 years
 
 
-class Job(BusAsset):
+class Job(Switchable):
     """An electric vehicle, a pump or a batch. Positive power is consumption."""
 
     type: Literal["job"]
-    max_kw: Positive
-    min_kw: NonNegative = 0
-    """Off, or at least this. Equal to `max_kw` for a device that is only on or off."""
     interruptible: bool = True
     """False: each run is done in one piece."""
     runs: tuple[RecurringRun, ...] = ()
     """Recurring runs. Others are announced over MQTT."""
 
+    legend: ClassVar[Legend] = Legend("jobs", "#c2558b", 2)
+    sign: ClassVar[int] = -1
+
     @model_validator(mode="after")
     def _check_runs(self) -> Self:
-        if self.min_kw > self.max_kw:
-            raise SpecError(("min_kw",), f"min_kw must not exceed max_kw, which is {self.max_kw:g}")
         if not self.interruptible and not self.min_kw:
             raise SpecError(("interruptible",), "a run in one piece needs 'min_kw', the least that counts as running")
         for index, run in enumerate(self.runs):
@@ -60,8 +69,13 @@ class Job(BusAsset):
     def is_switched(self) -> bool:
         return self.min_kw > 0
 
-    def most_flow_kw(self, problem: "Problem") -> float:
-        return self.max_kw
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+        return iter(())
+
+    def safe_setpoint(self, state: AssetState, now: float, facts: SiteFacts, held: Setpoint | None = None) -> Setpoint:
+        """It does its runs at once, since waiting for a plan could cost it a deadline."""
+        power_kw = self.eager_kw(state, int(now), int(now) + facts.valid_for, facts.zone)
+        return Setpoint(power_kw=power_kw, running=power_kw > 0, source="fallback")
 
     def known_runs(self, state: AssetState, start: float, end: float, zone: ZoneInfo) -> list[JobRequest]:
         """The state's runs that are not over at `start`, and the recurring ones that touch the span."""
@@ -83,25 +97,23 @@ class Job(BusAsset):
         """Its power in one step if nobody plans it: each run is done as soon as it may be."""
         for run, owed_kwh in self.owed(state, start, end, zone):
             if state.available and run.start <= start and end <= run.deadline:
-                return min(max(owed_kwh * HOUR / (end - start), self.min_kw), self.max_kw)
+                return self.running_kw(owed_kwh * HOUR / (end - start))
         return 0
 
-    def runs_under_way(self, now: float, step: int, zone: ZoneInfo) -> tuple[JobRequest, ...]:
+    def initial_state(self, now: float, facts: SiteFacts) -> AssetState:
         """For a start with no record of the past: an open run needs all its energy, or as much as still fits."""
         runs = []
-        for run in self.known_runs(AssetState(), now, now, zone):
-            opens, closes = usable_span(run, now, step, zone)
+        for run in self.known_runs(AssetState(), now, now, facts.zone):
+            opens, closes = usable_span(run, now, facts.step, facts.zone)
             missed_kwh = max(run.energy_kwh - self.max_kw * (closes - opens) / HOUR, 0)
             runs.append(run.model_copy(update={"energy_kwh": run.energy_kwh - missed_kwh}))
-        return tuple(runs)
+        return AssetState(jobs=tuple(runs))
 
-    def runs_after(
-        self, state: AssetState, power_kw: float, start: float, end: float, zone: ZoneInfo
-    ) -> tuple[JobRequest, ...]:
-        """The state's runs at `end`, when it has drawn `power_kw` since `start`."""
+    def advanced(self, state: AssetState, reading: Reading, start: float, end: float, facts: SiteFacts) -> Changes:
+        power_kw = max(reading.power_kw or 0, 0)
         ended = [run for run in state.jobs if run.deadline <= end]
         runs = []
-        for run in self.known_runs(state, start, end, zone):
+        for run in self.known_runs(state, start, end, facts.zone):
             if is_displaced(run, ended):  # it must not come back when the announcement is forgotten
                 runs.append(run.model_copy(update={"energy_kwh": run.delivered_kwh}))
             elif is_displaced(run, state.jobs):
@@ -109,10 +121,7 @@ class Job(BusAsset):
             else:
                 drawn_kwh = power_kw * max(min(run.deadline, end) - max(run.start, start), 0) / HOUR
                 runs.append(run.model_copy(update={"delivered_kwh": run.delivered_kwh + drawn_kwh}))
-        return tuple(run for run in runs if run.deadline > end)
-
-    def tidy(self, columns: Columns) -> Columns:
-        return columns if "running" in columns else columns | {"running": (columns["power_kw"] > 1e-5).astype(float)}
+        return {"jobs": tuple(run for run in runs if run.deadline > end)}
 
     def formulate(self, block: "Block") -> None:
         """Σ Δt·power over a run's window is its energy, less what can still be delivered after the horizon.

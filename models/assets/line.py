@@ -1,19 +1,30 @@
 """A lossy connection between two buses of one carrier."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from gridhelm.models.assets.base import Asset
+from gridhelm.models.assets.base import (
+    Connection,
+    Costs,
+    Legend,
+    Series,
+)
+from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import KeyPath, SpecError
+from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.spec import Efficiency, Name, NonNegative
-from gridhelm.models.settings.resilience import OutageRisk
+from gridhelm.models.core.state import AssetState
+from gridhelm.models.core.timeline import Timeline
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block
+    from gridhelm.models.optimisation.problem import Problem
 
 
-class Line(Asset):
+class Line(Connection):
     """Power and limit are at the sending end. Positive power flows from `from` to `to`."""
 
     type: Literal["line"]
@@ -21,7 +32,9 @@ class Line(Asset):
     to_bus: Name = Field(alias="to")
     efficiency: Efficiency
     max_kw: NonNegative
-    outage: OutageRisk | None = None
+
+    legend: ClassVar[Legend] = Legend("lines", "#7cbfd9", 5)
+    expected_telemetry: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="after")
     def _check_ends(self) -> Self:
@@ -31,6 +44,27 @@ class Line(Asset):
 
     def connections(self) -> dict[KeyPath, str]:
         return {("from",): self.from_bus, ("to",): self.to_bus}
+
+    def injections_kw(self, power_kw: Floats) -> dict[str, Floats]:
+        forth, back = np.maximum(power_kw, 0), np.maximum(-power_kw, 0)
+        return {self.from_bus: self.efficiency * back - forth, self.to_bus: self.efficiency * forth - back}
+
+    @property
+    def rating_kw(self) -> float:
+        return self.max_kw
+
+    def most_flow_kw(self, problem: "Problem") -> float:
+        return 0
+
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+        return iter(())
+
+    def shown_columns(self, columns: Columns) -> dict[str, str]:
+        return {}
+
+    def improvements(self, gain: float) -> Iterator[tuple[str, float, Self]]:
+        if (efficiency := self.efficiency) < 1:
+            yield "efficiency", efficiency, self.model_copy(update={"efficiency": min(gain * efficiency, 1)})
 
     def formulate(self, block: "Block") -> None:
         """One way at a time, for both at once would burn energy when that is paid."""

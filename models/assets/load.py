@@ -1,15 +1,36 @@
 """Demand, part of which may be moved within the day or shed."""
 
+import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
-from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.assets.base import (
+    Changes,
+    Costs,
+    Legend,
+    Series,
+    SiteFacts,
+    daily_totals,
+    energy_kwh,
+    priced,
+)
+from gridhelm.models.assets.device import (
+    ROUNDING_KW,
+    TOLERANCE,
+    OverrideError,
+    Profiled,
+    check_range,
+)
 from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.formatting import energy, kw
+from gridhelm.models.core.plan import Columns, Plan
+from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.spec import NonNegative, Percent, Spec
+from gridhelm.models.core.state import AssetState, Override, Reading
 from gridhelm.models.core.timeline import Timeline
-from gridhelm.models.core.values import OptionalPrice, Power, evaluate
+from gridhelm.models.core.values import OptionalPrice, Power, Value, evaluate
 from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
@@ -24,7 +45,7 @@ class Shift(Spec):
     """Per kWh moved away."""
 
 
-class Load(BusAsset):
+class Load(Profiled):
     """Served power = demand + shift − shed."""
 
     type: Literal["load"]
@@ -37,9 +58,82 @@ class Load(BusAsset):
     critical: bool | None = None
     """Must be carried through an outage. Absent: true unless the load has a `shed_price`."""
 
+    legend: ClassVar[Legend] = Legend("loads", "#b4bfcc", 0)
+    sign: ClassVar[int] = -1
+    setpoint_fields: ClassVar[tuple[str, ...]] = ("power_kw", "shift_kw", "shed_kw")
+    override_fields: ClassVar[tuple[str, ...]] = ("shift_kw",)
+    telemetry_fields: ClassVar[tuple[str, ...]] = ("power_kw", "available", "shift_kw", "shed_kw")
+
     @property
     def is_critical(self) -> bool:
         return self.shed_price is None if self.critical is None else self.critical
+
+    @property
+    def rating_kw(self) -> float:
+        return math.inf
+
+    @property
+    def profile(self) -> Value:
+        return self.demand
+
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+        if self.shift:
+            yield "shifting", priced(self.shift.price, -columns["shift_kw"], timeline, series)
+        if self.shed_price is not None:
+            yield "shedding", priced(self.shed_price, columns["shed_kw"], timeline, series)
+
+    def advanced(self, state: AssetState, reading: Reading, start: float, end: float, facts: SiteFacts) -> Changes:
+        shift_kw, shed_kw = reading.shift_kw or 0, reading.shed_kw or 0
+        demand_kw = max((reading.power_kw or 0) - shift_kw + shed_kw, 0)
+        flows_kw = {"shifted_today_kwh": shift_kw, "shed_today_kwh": shed_kw, "demanded_today_kwh": demand_kw}
+        return daily_totals(state, start, end, facts.zone, **flows_kw)
+
+    def unsteered_kw(self, reading: Reading, told: Setpoint | None) -> float | None:
+        shift_kw = reading.shift_kw if reading.shift_kw is not None else told and told.shift_kw
+        shed_kw = reading.shed_kw if reading.shed_kw is not None else told and told.shed_kw
+        return None if reading.power_kw is None else reading.power_kw - (shift_kw or 0) + (shed_kw or 0)
+
+    def safe_setpoint(self, state: AssetState, now: float, facts: SiteFacts, held: Setpoint | None = None) -> Setpoint:
+        return Setpoint(power_kw=max((held or state).power_kw, 0), shift_kw=0, shed_kw=0, source="fallback")
+
+    @property
+    def override_range_kw(self) -> tuple[float, float] | None:
+        return (-math.inf, math.inf) if self.shift else None
+
+    def checked_override(self, order: Override, plan: Plan | None) -> Override:
+        if self.shift is None:
+            raise OverrideError("the site file gives this load no 'shift'")
+        if plan is not None:
+            demand_kw = evaluate(self.demand, plan.series, plan.timeline)
+            during_kw = demand_kw[plan.timeline.overlap(order.start, order.end) > 0]
+            most_kw = float((during_kw if len(during_kw) else demand_kw).max()) * self.shift.max_pct / 100
+            check_range("shifting", abs(order.shift_kw or 0), 0, most_kw + ROUNDING_KW)
+        return order
+
+    def overridden(self, order: Override, planned: Setpoint) -> Changes:
+        power_kw = max(0, planned.power_kw - (planned.shift_kw or 0) + (order.shift_kw or 0))
+        return {"power_kw": power_kw, "shift_kw": order.shift_kw}
+
+    def complaint(self, state: AssetState, told: Setpoint, reading: Reading) -> str | None:
+        shed_kw, wanted_kw = reading.shed_kw, told.shed_kw or 0
+        if shed_kw is not None and wanted_kw - shed_kw > TOLERANCE * (abs(told.power_kw) + wanted_kw):
+            return f"it sheds {kw(shed_kw)} and was told {kw(wanted_kw)}"
+        return None
+
+    def action(self, setpoint: Setpoint) -> str:
+        return f"Drawing {kw(setpoint.power_kw)}, with a shift of {kw(setpoint.shift_kw or 0)},"
+
+    def shown_inputs(self) -> dict[str, Value | None]:
+        return {"demand_kw": self.demand}
+
+    def shown_columns(self, columns: Columns) -> dict[str, str]:
+        moved = {"shift_kw": "shift kW", "shed_kw": "shed kW"}
+        return {key: unit for key, unit in moved.items() if abs(columns[key]).max() > 0.005} or {"power_kw": "kW"}
+
+    def remark(self, columns: Columns, timeline: Timeline) -> str:
+        moved = {"shifted": -columns.get("shift_kw", np.zeros(1)), "shed": columns.get("shed_kw", np.zeros(1))}
+        totals = {verb: energy_kwh(power_kw, timeline) for verb, power_kw in moved.items()}
+        return ", ".join(f"{energy(total)} {verb}" for verb, total in totals.items() if total >= 0.05)
 
     def dearest_price(self, problem: "Problem") -> float:
         return float(abs(problem.value(self.shed_price or 0)).max()) + (self.shift.price if self.shift else 0)
@@ -67,10 +161,10 @@ class Load(BusAsset):
         shed = block.slack("unserved", penalty, block.hours)
         sheddable = block.input("sheddable", lambda p: self.sheddable_kw(p, block.name))
         if self.shed_price is not None:
-            priced = block.variable("shed", np.inf if self.max_shed_pct == 100 else self.max_shed_pct / 100 * sheddable)
-            shed = shed + priced
+            paid = block.variable("shed", np.inf if self.max_shed_pct == 100 else self.max_shed_pct / 100 * sheddable)
+            shed = shed + paid
             block.pay(block.hours * block.varying("shed_price", self.shed_price) * shed)
-            block.discourage(priced, weight=4)
+            block.discourage(paid, weight=4)
         block.at_most("shed_limit", shed, sheddable + shift)
         block.inject(self.bus, shed - demand - shift)
         block.output("power_kw", demand + shift - shed)

@@ -1,14 +1,31 @@
 """Sun, wind and other supply that the weather decides."""
 
+import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.assets.base import (
+    Costs,
+    Legend,
+    Series,
+    SiteFacts,
+    energy_kwh,
+)
+from gridhelm.models.assets.device import (
+    OverrideError,
+    Profiled,
+    check_range,
+)
 from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.codes import Code
+from gridhelm.models.core.formatting import energy, kw
+from gridhelm.models.core.plan import Columns, Plan
+from gridhelm.models.core.setpoints import GridBand, Setpoint
 from gridhelm.models.core.spec import Efficiency, NonNegative, Positive, Spec
+from gridhelm.models.core.state import AssetState, Override, Reading
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.units import Quantity
 from gridhelm.models.core.values import Value, evaluate
@@ -16,6 +33,9 @@ from gridhelm.models.core.values import Value, evaluate
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block
     from gridhelm.models.optimisation.problem import Problem
+
+_AT_THE_CAP = 0.97
+_CAPPING = (Code.CURTAIL_NEGATIVE_PRICE, Code.CURTAIL_SURPLUS, Code.OVERRIDE)
 
 
 class WindTurbine(Spec):
@@ -48,7 +68,7 @@ class SolarArray(Spec):
     efficiency: Efficiency
 
 
-class Renewable(BusAsset):
+class Renewable(Profiled):
     """Its supply is given by one of `available`, `wind` and `solar`."""
 
     type: Literal["renewable"]
@@ -58,6 +78,9 @@ class Renewable(BusAsset):
     max_kw: Positive | None = None
     """The inverter's rating, which caps what is available."""
     curtailable: bool = True
+
+    legend: ClassVar[Legend] = Legend("renewables", "#f2c14b", 3)
+    telemetry_fields: ClassVar[tuple[str, ...]] = ("power_kw", "available", "available_kw")
 
     @model_validator(mode="after")
     def _check_supply(self) -> Self:
@@ -73,6 +96,64 @@ class Renewable(BusAsset):
         else:
             power = evaluate(self.available or 0, series, timeline)
         return np.clip(power, 0, self.max_kw)
+
+    @property
+    def rating_kw(self) -> float:
+        return self.max_kw or (self.wind.rated_kw if self.wind else math.inf)
+
+    @property
+    def supplied_buses(self) -> frozenset[str]:
+        return frozenset([self.bus])
+
+    @property
+    def profile(self) -> Value | None:
+        return self.available
+
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+        return iter(())
+
+    def unsteered_kw(self, reading: Reading, told: Setpoint | None) -> float | None:
+        if reading.available_kw is not None or reading.power_kw is None:
+            return reading.available_kw
+        is_capped = told and self.curtailable and reading.power_kw >= _AT_THE_CAP * told.power_kw
+        return None if is_capped else reading.power_kw
+
+    def open_cap_kw(self, most_seen_kw: float, facts: SiteFacts) -> float:
+        """A cap that does not bind: the rating, or else a round figure well above anything that the site could take."""
+        if math.isfinite(self.rating_kw):
+            return float(self.rating_kw)
+        return float(10 ** math.ceil(math.log10(4 * max(most_seen_kw, 5, facts.largest_intake_kw))))
+
+    def safe_setpoint(self, state: AssetState, now: float, facts: SiteFacts, held: Setpoint | None = None) -> Setpoint:
+        return Setpoint(power_kw=self.open_cap_kw(state.power_kw, facts), source="fallback")
+
+    def open_band(self, export_limit_kw: float) -> GridBand | None:
+        return GridBand(min_kw=0 - export_limit_kw) if self.curtailable and math.isfinite(export_limit_kw) else None
+
+    @property
+    def override_range_kw(self) -> tuple[float, float] | None:
+        return (0, self.max_kw or math.inf) if self.curtailable else None
+
+    def checked_override(self, order: Override, plan: Plan | None) -> Override:
+        if self.override_range_kw is None:
+            raise OverrideError("it is not curtailable")
+        check_range("a cap", order.power_kw or 0, *self.override_range_kw)
+        return order
+
+    def may_depart(self, state: AssetState, told: Setpoint, power_kw: float, slack_kw: float) -> bool:
+        """Its setpoint is only a cap."""
+        return power_kw < told.power_kw or not (self.curtailable and told.reason in _CAPPING)
+
+    def action(self, setpoint: Setpoint) -> str:
+        return f"Capped at {kw(setpoint.power_kw)}"
+
+    @staticmethod
+    def curtailed_kwh(columns: Columns, timeline: Timeline) -> float:
+        return energy_kwh(columns.get("available_kw", columns["power_kw"]) - columns["power_kw"], timeline)
+
+    def remark(self, columns: Columns, timeline: Timeline) -> str:
+        curtailed_kwh = self.curtailed_kwh(columns, timeline)
+        return f"{energy(curtailed_kwh)} curtailed" if curtailed_kwh >= 0.05 else ""
 
     def most_flow_kw(self, problem: "Problem") -> float:
         return float(self.available_kw(problem.scenarios.values, problem.timeline).max())

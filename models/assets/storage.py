@@ -1,16 +1,21 @@
-"""A store of any carrier."""
+"""A store of any carrier: its equations and its costs."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from gridhelm.models.assets.base import BusAsset
+from gridhelm.models.assets.base import (
+    Costs,
+    Legend,
+    Series,
+    priced,
+)
+from gridhelm.models.assets.store import Store
 from gridhelm.models.core.arrays import Floats
-from gridhelm.models.core.errors import SpecError
-from gridhelm.models.core.spec import DAY, Efficiency, NonNegative, Percent, Positive
-from gridhelm.models.core.state import AssetState, Reading
-from gridhelm.models.core.timeline import wall_clock
+from gridhelm.models.core.plan import Columns
+from gridhelm.models.core.spec import DAY
+from gridhelm.models.core.state import AssetState
+from gridhelm.models.core.timeline import Timeline, wall_clock
 from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
@@ -18,60 +23,20 @@ if TYPE_CHECKING:
     from gridhelm.models.optimisation.problem import Problem
 
 
-class Storage(BusAsset):
+class Storage(Store):
     """Powers are on the bus side. Positive power is discharge."""
 
     type: Literal["storage"]
-    capacity_kwh: Positive
-    max_charge_kw: NonNegative
-    max_discharge_kw: NonNegative
-    min_charge_kw: NonNegative = 0
-    """The store is idle, or charges at least this fast."""
-    min_discharge_kw: NonNegative = 0
-    charge_efficiency: Efficiency = 1
-    discharge_efficiency: Efficiency = 1
-    soc_min_pct: Percent = 0
-    soc_max_pct: Percent = 100
-    soc_initial_pct: Percent | None = None
-    """Where a plan or a backtest starts. Absent: at `soc_min_pct`. The daemon starts from telemetry."""
-    soc_final_pct: Percent | None = None
-    """The least at a plan's end; in the daemon and a backtest, at every local midnight."""
-    loss_pct_per_h: Annotated[Percent, Field(lt=100)] = 0
-    wear_price: NonNegative = 0
-    """Per kWh discharged."""
-    charge_price: NonNegative = 0
-    """Per kWh charged, on top of the energy's own cost."""
 
-    @model_validator(mode="after")
-    def _check_limits(self) -> Self:
-        for low, high in (
-            ("soc_min_pct", "soc_max_pct"),
-            ("soc_final_pct", "soc_max_pct"),
-            ("min_charge_kw", "max_charge_kw"),
-            ("min_discharge_kw", "max_discharge_kw"),
-        ):
-            if (getattr(self, low) or 0) > getattr(self, high):
-                raise SpecError((low,), f"{low} must not exceed {high}, which is {getattr(self, high):g}")
-        return self
-
-    def live_range_kw(self, reported: Reading | AssetState) -> tuple[float, float]:
-        """The lowest and the highest power that both its ratings and its own management allow."""
-        charge_kw = np.inf if reported.max_charge_kw is None else reported.max_charge_kw
-        discharge_kw = np.inf if reported.max_discharge_kw is None else reported.max_discharge_kw
-        return 0.0 - min(self.max_charge_kw, charge_kw), min(self.max_discharge_kw, discharge_kw)
-
-    def kwh(self, soc_pct: float) -> float:
-        return self.capacity_kwh * soc_pct / 100
-
-    def retention(self, hours: Floats | float) -> Floats:
-        """The share of its level that an idle store keeps."""
-        return np.asarray((1 - self.loss_pct_per_h / 100) ** np.asarray(hours))
+    legend: ClassVar[Legend] = Legend("storage", "#3fae83", 8)
 
     def dearest_price(self, problem: "Problem") -> float:
         return self.wear_price + self.charge_price
 
-    def most_flow_kw(self, problem: "Problem") -> float:
-        return max(self.max_charge_kw, self.max_discharge_kw)
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+        power_kw = columns["power_kw"]
+        charging = priced(self.charge_price, -power_kw, timeline, series)
+        yield "wear", priced(self.wear_price, power_kw, timeline, series) + charging
 
     def formulate(self, block: "Block") -> None:
         """level' = level·(1 − loss)^Δt + Δt·(η₊·charge − discharge/η₋), and never both ways in one step."""
@@ -93,8 +58,9 @@ class Storage(BusAsset):
                 final = block.input("final", self._final_kwh)
                 block.at_most("final_level", block.rated(final), level + block.slack("short", Penalty.SOFT_LIMIT, 10))
         kept = block.input("retention", lambda p: self.retention(p.timeline.hours)) if self.loss_pct_per_h else 1
-        stored = block.hours * (self.charge_efficiency * charge - discharge * (1 / self.discharge_efficiency))
-        block.equal("level", kept * earlier + stored, level, price_as="energy_value")
+        block.equal(
+            "level", self.level_after(kept * earlier, charge, discharge, block.hours), level, price_as="energy_value"
+        )
         self._value_leftover(block)
         block.pay(block.hours * (self.wear_price * discharge + self.charge_price * charge))
         # Losing energy ranks below curtailing it, or a surplus would be burnt by cycling.

@@ -18,5 +18,10 @@ def kwh(energy_kwh: float) -> str:
     return f"{figure(round(energy_kwh, 3))} kWh"
 
 
+def energy(energy_kwh: float) -> str:
+    """A total, in kWh or MWh."""
+    return f"{figure(energy_kwh / 1000)} MWh" if energy_kwh >= 1e4 else kwh(round(energy_kwh, 1))
+
+
 def money(amount: float, currency: str) -> str:
     return f"{round(amount, 2) + 0.0:,.2f} {currency}"

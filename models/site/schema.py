@@ -1,12 +1,13 @@
 """A site: buses, the assets on them, and the series that drive them."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gridhelm.models.assets import AnyAsset, Asset, Line
+from gridhelm.models.assets import AnyAsset, Asset, AssetGroup, SiteFacts
 from gridhelm.models.core.errors import SpecError, suggest
 from gridhelm.models.core.spec import Currency, Name, Spec, ZoneName
 from gridhelm.models.core.units import EXAMPLE_UNITS, Quantity
@@ -31,7 +32,7 @@ def _expand_carrier(bus: object) -> object:
     return {"carrier": bus} if isinstance(bus, str) else bus
 
 
-class Site(Spec):
+class Site(Spec, AssetGroup):
     version: Literal[1]
     name: Name
     timezone: ZoneName
@@ -50,9 +51,21 @@ class Site(Spec):
     ]
     assets: Annotated[dict[Name, AnyAsset], Field(min_length=1, max_length=2000)]
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Without what was cached, which the update may outdate."""
+        copy = super().model_copy(update=update, deep=deep)
+        for key in vars(copy).keys() - type(self).model_fields.keys():
+            del vars(copy)[key]
+        return copy
+
     @cached_property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    @cached_property
+    def facts(self) -> SiteFacts:
+        intake_kw = max(asset.intake_limit_kw for asset in self.assets.values())
+        return SiteFacts(self.zone, self.schedule.step, self.mqtt.valid_for, self.daemon.stale_after, intake_kw)
 
     def of_type(self, kind: type[AssetT]) -> dict[str, AssetT]:
         """In the file's order. A converter counts as a generator too."""
@@ -74,7 +87,7 @@ class Site(Spec):
     def networks(self, without: frozenset[str] = frozenset()) -> list[frozenset[str]]:
         """The sets of buses that lines join, leaving out the lines named in `without`."""
         network_of = {bus: frozenset([bus]) for bus in self.buses}
-        for name, line in self.of_type(Line).items():
+        for name, line in self.lines.items():
             if name not in without:
                 joined = network_of[line.from_bus] | network_of[line.to_bus]
                 network_of.update(dict.fromkeys(joined, joined))
@@ -84,7 +97,7 @@ class Site(Spec):
     def line_sides(self) -> dict[str, tuple[frozenset[str], frozenset[str]]]:
         """For each line that is the only way between them: the buses at its `from` end, and those at its `to` end."""
         sides = {}
-        for name, line in self.of_type(Line).items():
+        for name, line in self.lines.items():
             parts = self.networks(frozenset([name]))
             near, far = (next(buses for buses in parts if bus in buses) for bus in (line.from_bus, line.to_bus))
             if near != far:
@@ -97,7 +110,7 @@ class Site(Spec):
             for key, bus in asset.connections().items():
                 if bus not in self.buses:
                     raise SpecError(("assets", name, *key), f"there is no bus '{bus}'. {suggest(bus, self.buses)}")
-        for name, line in self.of_type(Line).items():
+        for name, line in self.lines.items():
             sent, received = self.buses[line.from_bus].carrier, self.buses[line.to_bus].carrier
             if sent != received:
                 raise SpecError(("assets", name, "to"), f"a line cannot turn {sent} into {received}: use a converter")

@@ -1,0 +1,189 @@
+"""The role of whatever holds energy: its level, its room to move, and the limits that protect it."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gridhelm.models.assets.base import (
+    SiteFacts,
+    energy_kwh,
+)
+from gridhelm.models.assets.device import (
+    ROUNDING_KW,
+    Device,
+    check_range,
+    instead,
+)
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.codes import Code
+from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.formatting import figure, kw
+from gridhelm.models.core.plan import Columns, Plan
+from gridhelm.models.core.setpoints import GridBand, Setpoint
+from gridhelm.models.core.spec import HOUR, Efficiency, NonNegative, Percent, Positive
+from gridhelm.models.core.state import AssetState, Override, Reading
+from gridhelm.models.core.timeline import Timeline
+
+_TAPERS_ABOVE_PCT, _TAPERS_NEAR_PCT = 90, 3
+
+
+class Store(Device):
+    """Powers are on the bus side. Positive power is discharge."""
+
+    capacity_kwh: Positive
+    max_charge_kw: NonNegative
+    max_discharge_kw: NonNegative
+    min_charge_kw: NonNegative = 0
+    """The store is idle, or charges at least this fast."""
+    min_discharge_kw: NonNegative = 0
+    charge_efficiency: Efficiency = 1
+    discharge_efficiency: Efficiency = 1
+    soc_min_pct: Percent = 0
+    soc_max_pct: Percent = 100
+    soc_initial_pct: Percent | None = None
+    """Where a plan or a backtest starts. Absent: at `soc_min_pct`. The daemon starts from telemetry."""
+    soc_final_pct: Percent | None = None
+    """The least at a plan's end; in the daemon and a backtest, at every local midnight."""
+    loss_pct_per_h: Annotated[Percent, Field(lt=100)] = 0
+    wear_price: NonNegative = 0
+    """Per kWh discharged."""
+    charge_price: NonNegative = 0
+    """Per kWh charged, on top of the energy's own cost."""
+
+    is_two_way: ClassVar[bool] = True
+    telemetry_fields: ClassVar[tuple[str, ...]] = (
+        "power_kw",
+        "available",
+        "soc_pct",
+        "max_charge_kw",
+        "max_discharge_kw",
+    )
+    expected_telemetry: ClassVar[tuple[str, ...]] = ("power_kw", "soc_pct")
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        for low, high in (
+            ("soc_min_pct", "soc_max_pct"),
+            ("soc_final_pct", "soc_max_pct"),
+            ("min_charge_kw", "max_charge_kw"),
+            ("min_discharge_kw", "max_discharge_kw"),
+        ):
+            if (getattr(self, low) or 0) > getattr(self, high):
+                raise SpecError((low,), f"{low} must not exceed {high}, which is {getattr(self, high):g}")
+        return self
+
+    def live_range_kw(self, reported: Reading | AssetState) -> tuple[float, float]:
+        """The lowest and the highest power that both its ratings and its own management allow."""
+        charge_kw = np.inf if reported.max_charge_kw is None else reported.max_charge_kw
+        discharge_kw = np.inf if reported.max_discharge_kw is None else reported.max_discharge_kw
+        return 0.0 - min(self.max_charge_kw, charge_kw), min(self.max_discharge_kw, discharge_kw)
+
+    def kwh(self, soc_pct: float) -> float:
+        return self.capacity_kwh * soc_pct / 100
+
+    def retention(self, hours: Floats | float) -> Floats:
+        """The share of its level that an idle store keeps."""
+        return np.asarray((1 - self.loss_pct_per_h / 100) ** np.asarray(hours))
+
+    def level_after(self, kept_kwh: Any, charge_kw: Any, discharge_kw: Any, hours: Any) -> Any:
+        """The energy balance, for numbers and the model's expressions alike. `kept_kwh` is after standing losses."""
+        return kept_kwh + hours * (self.charge_efficiency * charge_kw - discharge_kw * (1 / self.discharge_efficiency))
+
+    def soc_after(self, soc_pct: float, power_kw: float, hours: float) -> float:
+        """After so long at a steady power. Negative hours look back."""
+        kept_kwh = self.kwh(soc_pct) * self.retention(hours)
+        level_kwh = float(self.level_after(kept_kwh, max(-power_kw, 0), max(power_kw, 0), hours))
+        return min(max(100 * level_kwh / self.capacity_kwh, 0), 100)
+
+    def power_to_reach_kw(self, soc_pct: float, target_pct: float, hours: float) -> float:
+        """The steady power that takes it from one level to another in so long, whatever its ratings."""
+        rise_kwh = self.kwh(target_pct) - self.kwh(soc_pct) * float(self.retention(hours))
+        return -rise_kwh / hours * (1 / self.charge_efficiency if rise_kwh > 0 else self.discharge_efficiency)
+
+    def power_range_kw(self, soc_pct: float, reported: Reading | AssetState, hours: float) -> tuple[float, float]:
+        """The lowest and the highest power that it can keep up for `hours`."""
+        lowest_kw, highest_kw = self.live_range_kw(reported)
+        filling_kw = min(self.power_to_reach_kw(soc_pct, self.soc_max_pct, hours), 0)
+        emptying_kw = max(self.power_to_reach_kw(soc_pct, self.soc_min_pct, hours), 0)
+        return max(lowest_kw, filling_kw), min(highest_kw, emptying_kw)
+
+    def runnable_kw(self, power_kw: float) -> float:
+        """Zero for a power below its minimum."""
+        least_kw = self.min_discharge_kw if power_kw > 0 else self.min_charge_kw
+        return power_kw if power_kw and abs(power_kw) >= least_kw - ROUNDING_KW else 0.0
+
+    @property
+    def rating_kw(self) -> float:
+        return max(self.max_charge_kw, self.max_discharge_kw)
+
+    @property
+    def intake_limit_kw(self) -> float:
+        return self.max_charge_kw
+
+    def initial_state(self, now: float, facts: SiteFacts) -> AssetState:
+        return AssetState(soc_pct=self.soc_min_pct if self.soc_initial_pct is None else self.soc_initial_pct)
+
+    def safe_setpoint(self, state: AssetState, now: float, facts: SiteFacts, held: Setpoint | None = None) -> Setpoint:
+        """It idles, but still guards the connection."""
+        return Setpoint(power_kw=0, band=GridBand(), source="fallback")
+
+    def open_band(self, export_limit_kw: float) -> GridBand:
+        return GridBand()
+
+    def limited(self, wanted: Setpoint, state: AssetState, now: float, facts: SiteFacts) -> Setpoint:
+        wanted = self.within_live_limits(wanted, state)
+        lowest_kw, highest_kw = self.power_range_kw(state.soc_pct, Reading(), facts.valid_for / HOUR)
+        if lowest_kw - ROUNDING_KW <= wanted.power_kw <= highest_kw + ROUNDING_KW:
+            return wanted
+        grain_kw = self.rating_kw / 200 or 1  # rounded down, so that it comes to rest rather than creeps
+        if wanted.power_kw > 0:
+            text = f"Held back at its lowest state of charge, {self.soc_min_pct:g} %."
+            return instead(wanted, Code.HOLD_EMPTY, text, self.runnable_kw(highest_kw // grain_kw * grain_kw))
+        text = f"Held back at its highest state of charge, {self.soc_max_pct:g} %."
+        return instead(wanted, Code.HOLD_FULL, text, self.runnable_kw(-lowest_kw // grain_kw * -grain_kw))
+
+    def within_live_limits(self, wanted: Setpoint, state: AssetState) -> Setpoint:
+        reported_kw = state.max_charge_kw if wanted.power_kw < 0 else state.max_discharge_kw
+        if reported_kw is None or abs(wanted.power_kw) <= reported_kw + ROUNDING_KW:
+            return wanted
+        lowest_kw, highest_kw = self.live_range_kw(state)
+        power_kw = self.runnable_kw(lowest_kw if wanted.power_kw < 0 else highest_kw)
+        explanation = f"{wanted.explanation} Held back by the limit that it reports."
+        return wanted.model_copy(update={"power_kw": power_kw, "explanation": explanation})
+
+    @property
+    def override_range_kw(self) -> tuple[float, float]:
+        return -self.max_charge_kw, self.max_discharge_kw
+
+    def checked_override(self, order: Override, plan: Plan | None) -> Override:
+        if order.power_kw and order.power_kw < 0:
+            check_range("charging", -order.power_kw, self.min_charge_kw, self.max_charge_kw)
+        elif order.power_kw:
+            check_range("discharging", order.power_kw, self.min_discharge_kw, self.max_discharge_kw)
+        return order
+
+    def may_depart(self, state: AssetState, told: Setpoint, power_kw: float, slack_kw: float) -> bool:
+        """A battery's own management slows it down near either end, and keeps the limits that it reports."""
+        is_full = state.soc_pct >= min(_TAPERS_ABOVE_PCT, self.soc_max_pct - _TAPERS_NEAR_PCT)
+        is_empty = state.soc_pct <= self.soc_min_pct + _TAPERS_NEAR_PCT
+        tapers = (is_full and told.power_kw <= power_kw <= 0) or (is_empty and 0 <= power_kw <= told.power_kw)
+        lowest_kw, highest_kw = self.live_range_kw(state)
+        return tapers or abs(power_kw - min(max(told.power_kw, lowest_kw), highest_kw)) <= slack_kw
+
+    def action(self, setpoint: Setpoint) -> str:
+        power_kw = setpoint.power_kw
+        return f"{'Charging' if power_kw < 0 else 'Discharging'} at {kw(abs(power_kw))}" if power_kw else "Idle"
+
+    def shown_columns(self, columns: Columns) -> dict[str, str]:
+        return {"power_kw": "kW", "soc_pct": "SoC %"}
+
+    def remark(self, columns: Columns, timeline: Timeline) -> str:
+        cycles = energy_kwh(columns["power_kw"], timeline) / self.discharge_efficiency / self.capacity_kwh
+        return f"{figure(round(cycles, 1))} full cycles, ends at {columns['soc_pct'][-1]:.0f} %"
+
+    def improvements(self, gain: float) -> Iterator[tuple[str, float, Self]]:
+        for key in ("charge_efficiency", "discharge_efficiency"):
+            if (efficiency := getattr(self, key)) < 1:
+                yield key, efficiency, self.model_copy(update={key: min(gain * efficiency, 1)})
