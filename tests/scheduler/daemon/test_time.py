@@ -55,7 +55,7 @@ def test_apscheduler_rings_on_the_real_clock():
             return int(moment) + 1
 
     rung = threading.Event()
-    cancel = SystemClock().alarm(EverySecond(make_site()), rung.set)
+    cancel = SystemClock().start_timer(EverySecond(make_site()), rung.set)
     assert rung.wait(60)
     cancel()
 
