@@ -9,7 +9,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gridhelm.models.assets.base import ASSET_TYPES, Asset, BusAsset, Connection, Legend, SiteFacts
+from gridhelm.models.assets.base import ASSET_TYPES, Asset, BusAsset, Connection, Legend
 from gridhelm.models.assets.converter import Converter
 from gridhelm.models.assets.device import Device, OverrideError, Profiled, Switchable
 from gridhelm.models.assets.dispatchable import Dispatchable
@@ -46,7 +46,6 @@ __all__ = [
     "OverrideError",
     "Profiled",
     "Renewable",
-    "SiteFacts",
     "Storage",
     "Store",
     "Switchable",

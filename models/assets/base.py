@@ -3,7 +3,6 @@
 import inspect
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, get_args
 from zoneinfo import ZoneInfo
 
@@ -13,16 +12,17 @@ from pydantic import model_validator
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import KeyPath
 from gridhelm.models.core.plan import Columns
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import HOUR, Name, Spec
 from gridhelm.models.core.state import AssetState, Reading
 from gridhelm.models.core.timeline import Timeline, local_date, midnight, next_midnight
 from gridhelm.models.core.values import Value, evaluate
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.settings.device import DeviceMapping
 from gridhelm.models.settings.resilience import OutageRisk
 
 if TYPE_CHECKING:  # reading a site file must not import the solver stack
     from gridhelm.models.formulation.block import Block, Expressions
-    from gridhelm.models.optimisation.problem import Problem
 
 Series = Mapping[str, Floats]
 Costs = Iterator[tuple[str, Floats]]
@@ -32,19 +32,6 @@ Changes = dict[str, Any]
 
 ASSET_TYPES: dict[str, type["Asset"]] = {}
 """By the site file's `type`. A class enters it by declaring `type: Literal[...]`."""
-
-
-@dataclass(frozen=True)
-class SiteFacts:
-    """The little that an asset knows of its site. Durations are in seconds."""
-
-    zone: ZoneInfo
-    step: int
-    valid_for: int
-    """How long a setpoint outlives the daemon."""
-    stale_after: int
-    largest_intake_kw: float
-    """The highest stated limit on export or on charging."""
 
 
 class Legend(NamedTuple):
@@ -124,11 +111,11 @@ class Asset(Spec):
         """What it ordinarily charges for a kWh."""
         return ()
 
-    def dearest_price(self, problem: "Problem") -> float:
+    def dearest_price(self, problem: Inputs) -> float:
         """The most that one more kWh through it can cost or earn."""
         return max((float(abs(problem.value(price)).max()) for price in self.energy_prices()), default=0)
 
-    def most_flow_kw(self, problem: "Problem") -> float:
+    def most_flow_kw(self, problem: Inputs) -> float:
         """The most that it can give to or take from any bus. Zero for what only passes power on."""
         return self.rating_kw
 
@@ -190,9 +177,16 @@ class BusAsset(Asset):
     def injections_kw(self, power_kw: Floats) -> dict[str, Floats]:
         return {self.bus: self.sign * power_kw}
 
+    def supply_price(self, problem: Inputs, visited: frozenset[str] = frozenset()) -> Floats | None:
+        """What it charges for a kWh at its bus in each step, with its CO₂. None if it sells none from outside the site.
+
+        Its fuel may not come from the `visited` buses, or prices would go round in a circle.
+        """
+        return None
+
     def price_emissions(self, block: "Block", power_kw: "Expressions") -> None:
         if intensity := self.emission_factor:
-            price = block.input("co2_price", lambda p: p.site.control.co2_price * p.value(intensity))
+            price = block.input("co2_price", lambda p: p.co2_price * p.value(intensity))
             block.steer(block.hours * price * power_kw)
 
 

@@ -12,10 +12,10 @@ from gridhelm.models.assets.generator import Generator
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import KeyPath, SpecError
 from gridhelm.models.core.spec import Name, Positive
+from gridhelm.models.formulation.inputs import Inputs
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block
-    from gridhelm.models.optimisation.problem import Problem
 
 _HIGHEST_YIELD = 15  # no heat pump does better, so a larger figure is a percentage
 
@@ -64,7 +64,12 @@ class Converter(Generator):
             byproducts = self.byproducts | {bus: gain * efficiency}
             yield f"byproducts.{bus}", efficiency, self.model_copy(update={"byproducts": byproducts})
 
-    def most_flow_kw(self, problem: "Problem") -> float:
+    def supply_price(self, problem: Inputs, visited: frozenset[str] = frozenset()) -> Floats | None:
+        own = super().supply_price(problem)
+        fuel = None if self.input in visited else problem.supply_prices(self.input, visited)
+        return None if own is None or fuel is None else own + fuel / self.efficiency
+
+    def most_flow_kw(self, problem: Inputs) -> float:
         return self.max_kw * max(1, self.efficiency, *self.byproducts.values()) / self.efficiency
 
     def formulate(self, block: "Block") -> None:

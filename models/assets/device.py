@@ -7,12 +7,13 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from gridhelm.models.assets.base import BusAsset, Changes, SiteFacts
+from gridhelm.models.assets.base import BusAsset, Changes
 from gridhelm.models.core.codes import Code
 from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.formatting import figure, kw
 from gridhelm.models.core.plan import Columns, Plan
 from gridhelm.models.core.setpoints import GridBand, Setpoint
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import NonNegative, Positive
 from gridhelm.models.core.state import AssetState, Override, Reading
 from gridhelm.models.core.timeline import Timeline

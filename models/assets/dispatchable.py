@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 
 from gridhelm.models.assets.base import (
     Changes,
-    SiteFacts,
     daily_totals,
 )
 from gridhelm.models.assets.device import (
@@ -21,6 +20,7 @@ from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.codes import Code
 from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import HOUR, Duration, NonNegative, Positive, Spec
 from gridhelm.models.core.state import AssetState, Reading
 from gridhelm.models.core.timeline import next_midnight

@@ -18,11 +18,11 @@ from gridhelm.models.core.spec import NonNegative
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.values import Emissions, Price, Value
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions
-    from gridhelm.models.optimisation.problem import Problem
 
 _ROUNDING_KWH = 1e-3
 
@@ -45,7 +45,12 @@ class Generator(Dispatchable):
     def energy_prices(self) -> tuple[Value, ...]:
         return (self.fuel_price,)
 
-    def dearest_price(self, problem: "Problem") -> float:
+    def supply_price(self, problem: Inputs, visited: frozenset[str] = frozenset()) -> Floats | None:
+        """At full load."""
+        price = np.atleast_2d(problem.value(self.fuel_price))[0] + self.running_cost_per_h / self.max_kw
+        return np.asarray(price + problem.co2_price * np.atleast_2d(problem.value(self.co2_kg_per_kwh))[0])
+
+    def dearest_price(self, problem: Inputs) -> float:
         lumps = self.running_cost_per_h + self.start_cost + self.stop_cost
         return super().dearest_price(problem) + lumps / (self.min_kw or self.max_kw)
 
@@ -89,7 +94,7 @@ class Generator(Dispatchable):
     def _limit_ramps(self, block: "Block", power: "Expressions", switch: Switch | None) -> None:
         name = block.name
 
-        def last_kw(problem: "Problem") -> float:
+        def last_kw(problem: Inputs) -> float:
             state = problem.states[name]
             return self.running_kw(state.power_kw) if state.running and state.available else 0
 
@@ -111,7 +116,7 @@ class Generator(Dispatchable):
         name = block.name
         days = block.periods("days", lambda p: p.timeline.days)
 
-        def left_kwh(problem: "Problem") -> Floats:
+        def left_kwh(problem: Inputs) -> Floats:
             left = np.full(len(days), budget_kwh, dtype=float)
             left[0] -= problem.states[name].energy_today_kwh
             left[-1] -= problem.terms_of(name).reserved_kwh

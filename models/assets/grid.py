@@ -14,21 +14,21 @@ from gridhelm.models.assets.base import (
     Costs,
     Legend,
     Series,
-    SiteFacts,
     priced,
 )
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.plan import Columns
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import HOUR, Name, NonNegative
 from gridhelm.models.core.state import AssetState, Reading
 from gridhelm.models.core.timeline import Timeline, next_month, step_end, step_start
 from gridhelm.models.core.values import Emissions, OptionalPrice, Price, Value, evaluate
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.tariffs.contract import HOURS_A_YEAR, MOST_CONTRACTS, Contract, settle_in_order
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions
-    from gridhelm.models.optimisation.problem import Problem
 
 _NEGLIGIBLE_KW = 1e-4
 
@@ -135,14 +135,20 @@ class Grid(BusAsset, Connection):
             price = np.where(np.maximum(import_kw, 0) < covered_kw - _NEGLIGIBLE_KW, own_price, price)
         return price + co2_price * evaluate(self.co2_kg_per_kwh, series, timeline)
 
+    def supply_price(self, problem: Inputs, visited: frozenset[str] = frozenset()) -> Floats:
+        """Under the contract in which the demand behind it would end."""
+        series = {name: values[0] for name, values in problem.scenarios.values.items()}
+        demand_kw = problem.demand_kw(self.bus) if self.contracts else 0
+        return self.next_kwh_price(demand_kw, series, problem.timeline, problem.co2_price)
+
     def energy_prices(self) -> tuple[Value, ...]:
         prices = (self.import_price, self.export_price, *(contract.price for contract in self.contracts.values()))
         return tuple(price for price in prices if price is not None)
 
-    def dearest_price(self, problem: "Problem") -> float:
-        return super().dearest_price(problem) + self.peak_price * HOUR / problem.site.schedule.step
+    def dearest_price(self, problem: Inputs) -> float:
+        return super().dearest_price(problem) + self.peak_price * HOUR / problem.facts.step
 
-    def most_flow_kw(self, problem: "Problem") -> float:
+    def most_flow_kw(self, problem: Inputs) -> float:
         # One connection can feed another, within their ratings.
         return max((limit for limit in (self.max_import_kw, self.max_export_kw) if limit), default=0)
 
@@ -177,12 +183,12 @@ class Grid(BusAsset, Connection):
         name = block.name
         months = block.periods("months", lambda p: p.timeline.months)
 
-        def free_kw(problem: "Problem") -> Floats:
+        def free_kw(problem: Inputs) -> Floats:
             return np.asarray(problem.states[name].month_peak_kw * (np.arange(len(months)) == 0))
 
-        def first_step(problem: "Problem") -> tuple[float, float]:
+        def first_step(problem: Inputs) -> tuple[float, float]:
             """A solve in mid-step shares the metered step with what was imported before it."""
-            now, step, zone = problem.timeline.start, problem.site.schedule.step, problem.site.zone
+            now, step, zone = problem.timeline.start, problem.facts.step, problem.facts.zone
             began, ends = step_start(now, step, zone), step_end(now, step, zone)
             if not problem.rolling or began == now:
                 return 1, 0

@@ -1,7 +1,7 @@
 """A flexible job: so much energy between a start and a deadline."""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import permutations
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
@@ -14,26 +14,26 @@ from gridhelm.models.assets.base import (
     Costs,
     Legend,
     Series,
-    SiteFacts,
 )
 from gridhelm.models.assets.device import (
     Switchable,
 )
-from gridhelm.models.assets.job_runs import RecurringRun, Slots, is_displaced, usable_span
-from gridhelm.models.core.arrays import Flags, Floats
+from gridhelm.models.assets.job_layout import JobLayout
+from gridhelm.models.assets.job_runs import RecurringRun, is_displaced, usable_span
 from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import DAY, HOUR
 from gridhelm.models.core.state import AssetState, JobRequest, Reading
 from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions, Operand
-    from gridhelm.models.optimisation.problem import Problem
 
-_SHORTFALL_WEIGHT = 90  # a missed deadline outranks every other wish, but not an operator's order
+_SHORTFALL_WEIGHT = 90  # a missed deadline outranks every other soft limit, but not an operator's order
 _NEGLIGIBLE_H = 5 / HOUR  # what takes less than this at full power is not worth another start
 _CALENDAR_DAYS = 28 * 366  # dates and weekdays repeat after 28 years
 
@@ -128,7 +128,7 @@ class Job(Switchable):
 
         In a step that the window covers in part, the job runs for that part and `power` is the step's mean.
         """
-        layout = lru_cache(maxsize=1)(lambda problem: _Layout(self, block.name, problem))
+        layout = lru_cache(maxsize=1)(lambda problem: self._layout(block.name, problem))
         share = block.input("share", lambda p: layout(p).share)
         power = block.variable("power", self.max_kw * share)
         runs = block.periods("runs", lambda p: layout(p).slots.run_of_step)
@@ -157,19 +157,24 @@ class Job(Switchable):
         block.inject(self.bus, -power)
         block.output("power_kw", power)
 
+    def _layout(self, name: str, problem: Inputs) -> JobLayout:
+        timeline, state = problem.timeline, problem.states[name]
+        owed = [] if problem.physics_only else self.owed(state, timeline.start, timeline.end, problem.facts.zone)
+        return JobLayout(self, name, problem, owed, interruptible=self.interruptible)
+
     @staticmethod
     def _allow_for_faults(block: "Block", owed: "Expressions") -> "Expressions":
         """Where a fault may come, a missed deadline has a price, so that it weighs by the fault's probability."""
         has_fault = block.input("has_fault", lambda p: p.has_fault, size=1)
         missed = block.variable("missed", has_fault * owed, size=len(owed))
-        price = block.input("missed_price", lambda p: p.site.resilience.loss_price(p, is_critical=False).mean(), 1)
+        price = block.input("missed_price", lambda p: p.loss_price(is_critical=False).mean(), 1)
         block.steer(price * missed)
         return missed
 
     def _keep_in_one_piece(
         self,
         block: "Block",
-        layout: "Callable[[Problem], _Layout]",
+        layout: "Callable[[Inputs], JobLayout]",
         running: "Expressions",
         runs: "list[tuple[slice, Operand]]",
     ) -> "Expressions":
@@ -184,71 +189,3 @@ class Job(Switchable):
         begun: Expressions = block.totals(starts, runs) + under_way - restarts
         block.at_most("one_piece", begun, 1)
         return begun
-
-
-class _Layout:
-    """The inputs of a job's equations for one problem."""
-
-    def __init__(self, job: Job, name: str, problem: "Problem") -> None:
-        timeline, site, state, terms = problem.timeline, problem.site, problem.states[name], problem.terms_of(name)
-        self._job, self._problem, self._held = job, problem, terms.running
-        owed = [] if problem.physics_only else job.owed(state, timeline.start, timeline.end, site.zone)
-        self.slots = slots = Slots.of(owed, timeline, site.schedule.step)
-        self._is_told: Flags = np.zeros(len(timeline), dtype=bool)
-        for target in terms.targets:
-            self._is_told[: len(target.values)] |= np.isfinite(target.values)
-        # An operator may run it outside any window.
-        self.share = np.where(self._is_told, 1, slots.share) * problem.available(name)
-        self.counted_hours = timeline.hours * np.where(self._is_told, slots.share, slots.share > 0)
-        self.due_kwh = np.maximum(slots.owed_kwh - job.max_kw * slots.later_h, 0)
-        # A job with a minimum power may have to finish the step in which it has had enough.
-        told_kwh = job.max_kw * slots.totals(timeline.hours * self._is_told)
-        self.spare_kwh = job.min_kw * timeline.hours.max() + told_kwh
-        self.under_way = np.zeros(len(slots.owed_kwh))
-        if state.running and slots.share[0]:
-            run = owed[0][0]
-            self.under_way[0] = run.delivered_kwh > 0 or (state.switched_at or 0) >= run.start
-
-    @property
-    def excess_prices(self) -> Floats:
-        """Just enough that too much never pays. More would drive a run out of the long, far steps, which overshoot."""
-        problem = self._problem
-        prices = (price for asset in problem.site.assets.values() for price in asset.energy_prices())
-        lowest = min((float(problem.value(price).min()) for price in prices), default=0)
-        return np.asarray(self.later_prices + 2 * max(-lowest, 0) + 0.01 * problem.typical_price)
-
-    @cached_property
-    def later_prices(self) -> Floats:
-        """What a kWh will cost after the horizon, if the hours there are like those in it and the cheapest are used."""
-        from gridhelm.models.optimisation.terminal_value import supply_prices  # it imports the assets
-
-        slots, later = self.slots, np.zeros(len(self.slots.owed_kwh))
-        if self._problem.cyclic:  # the rest of the run is the one under way at the day's start
-            return later
-        if slots.later_h[-1] and (prices := supply_prices(self._problem, self._job.bus)) is not None:
-            window_h = slots.later_h[-1] + slots.totals(slots.share * self._problem.timeline.hours)[-1]
-            later[-1] = max(np.quantile(prices, min(slots.owed_kwh[-1] / (self._job.max_kw * window_h), 1)), 0)
-        return later
-
-    @property
-    def running_bounds(self) -> Floats:
-        most = (self.share > 0).astype(float)
-        held = np.full(len(self._is_told), np.nan)
-        if self._held is not None:
-            held = self._fitted(np.atleast_2d(self._held)[0])
-        held = np.where(self._problem.after_fault, np.nan, held)
-        return np.concatenate([most * np.nan_to_num(held, nan=0), most * np.nan_to_num(held, nan=1)], axis=-1)
-
-    def _fitted(self, held: Floats) -> Floats:
-        """The committed hours, ending once a run has had enough. They are given up where they would not do."""
-        job, slots, fitted = self._job, self.slots, held.copy()
-        open_h = self.counted_hours * np.atleast_2d(self.share)[0]
-        for index, (owed_kwh, due_kwh) in enumerate(zip(slots.owed_kwh, self.due_kwh, strict=True)):
-            steps = (slots.run_of_step == index) & (slots.share > 0)
-            least_kwh = job.min_kw * open_h * steps * (held == 1)
-            is_done = np.cumsum(least_kwh) - least_kwh > owed_kwh - 1e-9
-            fitted[steps & is_done] = 0
-            is_cut_off = not job.interruptible and self.under_way[index] and held[0] == 0
-            if is_cut_off or job.max_kw * open_h @ (steps & (held != 0)) < due_kwh - 1e-6:
-                fitted[steps] = np.nan
-        return np.where(self._is_told, held, fitted)

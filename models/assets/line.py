@@ -18,10 +18,10 @@ from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.spec import Efficiency, Name, NonNegative
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.formulation.inputs import Inputs
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block
-    from gridhelm.models.optimisation.problem import Problem
 
 
 class Line(Connection):
@@ -53,7 +53,7 @@ class Line(Connection):
     def rating_kw(self) -> float:
         return self.max_kw
 
-    def most_flow_kw(self, problem: "Problem") -> float:
+    def most_flow_kw(self, problem: Inputs) -> float:
         return 0
 
     def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:

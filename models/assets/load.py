@@ -11,7 +11,6 @@ from gridhelm.models.assets.base import (
     Costs,
     Legend,
     Series,
-    SiteFacts,
     daily_totals,
     energy_kwh,
     priced,
@@ -27,15 +26,16 @@ from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.formatting import energy, kw
 from gridhelm.models.core.plan import Columns, Plan
 from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import NonNegative, Percent, Spec
 from gridhelm.models.core.state import AssetState, Override, Reading
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.values import OptionalPrice, Power, Value, evaluate
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions
-    from gridhelm.models.optimisation.problem import Problem
 
 
 class Shift(Spec):
@@ -135,10 +135,10 @@ class Load(Profiled):
         totals = {verb: energy_kwh(power_kw, timeline) for verb, power_kw in moved.items()}
         return ", ".join(f"{energy(total)} {verb}" for verb, total in totals.items() if total >= 0.05)
 
-    def dearest_price(self, problem: "Problem") -> float:
+    def dearest_price(self, problem: Inputs) -> float:
         return float(abs(problem.value(self.shed_price or 0)).max()) + (self.shift.price if self.shift else 0)
 
-    def most_flow_kw(self, problem: "Problem") -> float:
+    def most_flow_kw(self, problem: Inputs) -> float:
         issued = evaluate(self.demand, problem.scenarios.issued, problem.timeline)
         return 2 * float(max(abs(problem.value(self.demand)).max(), issued.max()))
 
@@ -146,7 +146,7 @@ class Load(Profiled):
         share = self.shift.max_pct / 100 if self.shift else 0
         return share * np.maximum(evaluate(self.demand, forecast, timeline), 0)
 
-    def shift_range_kw(self, problem: "Problem", name: str) -> tuple[Floats, Floats]:
+    def shift_range_kw(self, problem: Inputs, name: str) -> tuple[Floats, Floats]:
         """The lowest and the highest shift in each step. No more is moved away than is expected to be there."""
         limit = self.shift_limit_kw(problem.scenarios.issued, problem.timeline)
         limit = limit * np.atleast_2d(problem.available(name))[0]
@@ -171,12 +171,12 @@ class Load(Profiled):
         block.output("shift_kw", shift)
         block.output("shed_kw", shed)
 
-    def sheddable_kw(self, problem: "Problem", name: str) -> Floats:
+    def sheddable_kw(self, problem: Inputs, name: str) -> Floats:
         # The shift is one decision for all scenarios, and must not make one of low demand infeasible.
         floor = -self._shift_bounds_kw(problem, name)[0] if self.shift else 0
         return np.asarray(np.maximum(problem.value(self.demand), np.maximum(floor, 0)))
 
-    def _shift_bounds_kw(self, problem: "Problem", name: str) -> tuple[Floats, Floats]:
+    def _shift_bounds_kw(self, problem: Inputs, name: str) -> tuple[Floats, Floats]:
         held = problem.terms_of(name).shift_kw
         if held is not None and np.isfinite(held).all():
             return held, held
@@ -189,7 +189,7 @@ class Load(Profiled):
         """Over each day, Σ Δt·shift makes up for what was shifted earlier that day."""
         name, steps = block.name, block.steps
 
-        def bounds(problem: "Problem") -> Floats:
+        def bounds(problem: Inputs) -> Floats:
             lowest, highest = self._shift_bounds_kw(problem, name)
             return np.asarray(np.maximum(np.concatenate([highest, lowest, -lowest, -highest]), 0))
 
@@ -199,7 +199,7 @@ class Load(Profiled):
         block.pay(block.hours * (self.shift.price if self.shift else 0) * removed)
         block.discourage(added + removed)
 
-        def is_held(problem: "Problem") -> bool:
+        def is_held(problem: Inputs) -> bool:
             held = problem.terms_of(name).shift_kw
             return held is not None and bool(np.isfinite(held).all())
 

@@ -11,7 +11,6 @@ from gridhelm.models.assets.base import (
     Costs,
     Legend,
     Series,
-    SiteFacts,
     energy_kwh,
 )
 from gridhelm.models.assets.device import (
@@ -24,15 +23,16 @@ from gridhelm.models.core.codes import Code
 from gridhelm.models.core.formatting import energy, kw
 from gridhelm.models.core.plan import Columns, Plan
 from gridhelm.models.core.setpoints import GridBand, Setpoint
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import Efficiency, NonNegative, Positive, Spec
 from gridhelm.models.core.state import AssetState, Override, Reading
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.units import Quantity
 from gridhelm.models.core.values import Value, evaluate
+from gridhelm.models.formulation.inputs import Inputs
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block
-    from gridhelm.models.optimisation.problem import Problem
 
 _AT_THE_CAP = 0.97
 _CAPPING = (Code.CURTAIL_NEGATIVE_PRICE, Code.CURTAIL_SURPLUS, Code.OVERRIDE)
@@ -155,7 +155,7 @@ class Renewable(Profiled):
         curtailed_kwh = self.curtailed_kwh(columns, timeline)
         return f"{energy(curtailed_kwh)} curtailed" if curtailed_kwh >= 0.05 else ""
 
-    def most_flow_kw(self, problem: "Problem") -> float:
+    def most_flow_kw(self, problem: Inputs) -> float:
         return float(self.available_kw(problem.scenarios.values, problem.timeline).max())
 
     def formulate(self, block: "Block") -> None:
@@ -166,7 +166,7 @@ class Renewable(Profiled):
         power = block.rated(available)
         if self.curtailable:
 
-            def most_kw(problem: "Problem") -> Floats:
+            def most_kw(problem: Inputs) -> Floats:
                 supply = problem.available(name) * self.available_kw(problem.scenarios.values, problem.timeline)
                 return np.minimum(supply, problem.terms_of(name).highest_kw)
 

@@ -16,11 +16,11 @@ from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.spec import DAY
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline, wall_clock
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions
-    from gridhelm.models.optimisation.problem import Problem
 
 
 class Storage(Store):
@@ -30,7 +30,7 @@ class Storage(Store):
 
     legend: ClassVar[Legend] = Legend("storage", "#3fae83", 8)
 
-    def dearest_price(self, problem: "Problem") -> float:
+    def dearest_price(self, problem: Inputs) -> float:
         return self.wear_price + self.charge_price
 
     def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
@@ -61,7 +61,7 @@ class Storage(Store):
         block.equal(
             "level", self.level_after(kept * earlier, charge, discharge, block.hours), level, price_as="energy_value"
         )
-        self._value_leftover(block)
+        self._add_terminal_value(block)
         block.pay(block.hours * (self.wear_price * discharge + self.charge_price * charge))
         # Losing energy ranks below curtailing it, or a surplus would be burnt by cycling.
         lost = (1 - self.charge_efficiency) * charge + (1 / self.discharge_efficiency - 1) * discharge
@@ -73,7 +73,7 @@ class Storage(Store):
     def _add_flow(self, block: "Block", way: str, least_kw: float, most_kw: float, sign: int) -> "Expressions":
         name = block.name
 
-        def limit_kw(problem: "Problem") -> Floats:
+        def limit_kw(problem: Inputs) -> Floats:
             terms = problem.terms_of(name)
             return np.minimum(most_kw * problem.available(name), terms.highest_kw if sign > 0 else -terms.lowest_kw)
 
@@ -91,7 +91,7 @@ class Storage(Store):
         """A store may be outside its band only by its start or its own losses, and may only move back."""
         name = block.name
 
-        def idle_kwh(problem: "Problem") -> Floats:
+        def idle_kwh(problem: Inputs) -> Floats:
             return self.kwh(problem.states[name].soc_pct) * self.retention(np.cumsum(problem.timeline.hours))
 
         most_below = block.input("most_below", lambda p: self._most_below_kwh(p, name))
@@ -102,11 +102,11 @@ class Storage(Store):
         block.exclusive(charge, above)
         return np.asarray(above - below)
 
-    def _most_below_kwh(self, problem: "Problem", name: str) -> Floats:
+    def _most_below_kwh(self, problem: Inputs, name: str) -> Floats:
         lowest = self.kwh(min(problem.states[name].soc_pct, self.soc_min_pct))
         return self.kwh(self.soc_min_pct) - lowest * self.retention(np.cumsum(problem.timeline.hours))
 
-    def _final_kwh(self, problem: "Problem") -> Floats:
+    def _final_kwh(self, problem: Inputs) -> Floats:
         timeline = problem.timeline
         is_due = timeline.ends == timeline.end
         if problem.rolling:
@@ -114,29 +114,29 @@ class Storage(Store):
         final_kwh = self.kwh(0 if problem.physics_only else self.soc_final_pct or 0)
         return np.asarray(is_due * (1 - problem.after_fault) * final_kwh)
 
-    def _value_leftover(self, block: "Block") -> None:
+    def _add_terminal_value(self, block: "Block") -> None:
         name = block.name
 
-        def slices(problem: "Problem") -> Floats:
-            leftover = problem.terms_of(name).leftover
-            return np.concatenate([leftover.slices_kwh, leftover.prices], axis=-1) if leftover else np.empty(0)
+        def slices(problem: Inputs) -> Floats:
+            worth = problem.terms_of(name).terminal_value
+            return np.concatenate([worth.slices_kwh, worth.prices], axis=-1) if worth else np.empty(0)
 
         if count := block.structure(lambda p: slices(p).shape[-1] // 2):
-            sizes, prices = block.input("leftover_slices", slices, size=2 * count).reshape(2, -1)
-            left = block.variable("leftover", sizes, size=count)
+            sizes, prices = block.input("terminal_slices", slices, size=2 * count).reshape(2, -1)
+            left = block.variable("terminal", sizes, size=count)
             usable = block.variables["within_band"][-1:] - self.kwh(self.soc_min_pct)
-            block.equal("leftover_level", block.total(left), usable)
+            block.equal("terminal_level", block.total(left), usable)
             block.steer(-prices * left)
 
 
-def _is_exact(problem: "Problem") -> Floats:
+def _is_exact(problem: Inputs) -> Floats:
     """In a closed loop the other scenarios only value the first step. Minimum powers there are slow to settle."""
     is_exact = np.ones((problem.scenario_count, len(problem.timeline)))
     is_exact[1:, 1:] = not problem.rolling
     return is_exact
 
 
-def _steps_before_in_cycle(problem: "Problem") -> tuple[int, ...]:
+def _steps_before_in_cycle(problem: Inputs) -> tuple[int, ...]:
     """The step before each, where a day's first step follows its last."""
     days = problem.timeline.days
     previous = np.arange(len(days)) - 1

@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gridhelm.models.assets.base import (
-    SiteFacts,
     energy_kwh,
 )
 from gridhelm.models.assets.device import (
@@ -22,6 +21,7 @@ from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.formatting import figure, kw
 from gridhelm.models.core.plan import Columns, Plan
 from gridhelm.models.core.setpoints import GridBand, Setpoint
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import HOUR, Efficiency, NonNegative, Percent, Positive
 from gridhelm.models.core.state import AssetState, Override, Reading
 from gridhelm.models.core.timeline import Timeline

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhelm.models.core.arrays import Floats
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions
-    from gridhelm.models.optimisation.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +42,16 @@ def add_switch(block: "Block", min_up: int, min_down: int, size_kw: float) -> Sw
     return Switch(running, starts, stops)
 
 
-def _is_held(problem: "Problem", name: str) -> bool:
+def _is_held(problem: Inputs, name: str) -> bool:
     held = problem.terms_of(name).running
     return held is not None and bool(np.isfinite(held).all())
 
 
-def _was_running(problem: "Problem", name: str) -> bool:
+def _was_running(problem: Inputs, name: str) -> bool:
     return problem.states[name].running and problem.states[name].available
 
 
-def _bounds(problem: "Problem", name: str) -> Floats:
+def _bounds(problem: Inputs, name: str) -> Floats:
     """Lower and upper bounds of running, start and stop. What is held is fixed, and so leaves the program."""
     held = problem.terms_of(name).running
     most = problem.available(name) * (1 if held is None else np.nan_to_num(held, nan=1))
@@ -66,13 +66,13 @@ def _bounds(problem: "Problem", name: str) -> Floats:
 def _recent(block: "Block", rule: str, changes: "Expressions", duration: int) -> "Expressions":
     """The sum of the changes less than `duration` before each step. Steps may differ in length."""
 
-    def most_lags(problem: "Problem") -> int:
+    def most_lags(problem: Inputs) -> int:
         shortest = int(np.diff(problem.timeline.edges)[1:-1].min(initial=problem.timeline.end))
         return min(block.steps - 1, -(-duration // shortest))
 
     lags = block.structure(most_lags)
 
-    def is_recent(problem: "Problem") -> Floats:
+    def is_recent(problem: Inputs) -> Floats:
         starts = problem.timeline.starts
         earlier = np.maximum(np.arange(block.steps) - np.arange(1, lags + 1)[:, None], 0)
         return np.asarray(starts - starts[earlier] < duration, dtype=float).ravel()
@@ -85,7 +85,7 @@ def _keep_owed_time(block: "Block", rule: str, duration: int, holds: "Expression
     """What is left of a minimum time that began before the horizon. A unit that is out of service owes nothing."""
     name = block.name
 
-    def is_owed(problem: "Problem") -> Floats:
+    def is_owed(problem: Inputs) -> Floats:
         state = problem.states[name]
         if state.switched_at is None or state.running != (rule == "up") or not state.available:
             return np.zeros(block.steps)

@@ -8,7 +8,8 @@ from gridhelm.models.assets import Renewable
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.state import Override
 from gridhelm.models.core.timeline import Timeline
-from gridhelm.models.optimisation.problem import Problem, Target
+from gridhelm.models.formulation.terms import Target
+from gridhelm.models.optimisation.problem import Problem
 
 _COLUMNS = ("power_kw", "running", "shift_kw")
 

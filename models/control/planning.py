@@ -11,10 +11,11 @@ from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.scenarios import Scenarios
 from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.formulation.terms import Terms
 from gridhelm.models.optimisation.highs import Limits
-from gridhelm.models.optimisation.problem import Problem, Terms
+from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.solver import Solution, Solver
-from gridhelm.models.optimisation.terminal_value import simple_leftovers
+from gridhelm.models.optimisation.terminal_value import terminal_values
 from gridhelm.models.resilience import prepare, with_findings
 from gridhelm.models.site import Site
 
@@ -38,7 +39,9 @@ def checked_plan(solution: Solution) -> Plan:
 def day_ahead_problem(site: Site, timeline: Timeline, forecasts: Mapping[str, Floats]) -> Problem:
     """From the site file's initial state. A store without `soc_final_pct` is credited with what it has left."""
     problem = Problem(site, timeline, certain(forecasts), initial_state(site, timeline.start))
-    return replace(problem, terms={name: Terms(leftover=worth) for name, worth in simple_leftovers(problem).items()})
+    return replace(
+        problem, terms={name: Terms(terminal_value=worth) for name, worth in terminal_values(problem).items()}
+    )
 
 
 def plan_day_ahead(site: Site, timeline: Timeline, forecasts: Mapping[str, Floats], limits: Limits) -> Plan:

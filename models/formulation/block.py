@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from gridhelm.models.core.arrays import Ints
 from gridhelm.models.core.values import SeriesRef, TimeOfUse, Value
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import TIE_BREAK, Penalty
-from gridhelm.models.optimisation.problem import Problem
 
 Expressions = NDArray[np.object_]
 Operand = Expressions | float
@@ -32,8 +32,8 @@ _FEW_PERIODS = 5
 class Declarations:
     """What the blocks of one model have declared, beyond the Pyomo components themselves."""
 
-    structure: list[tuple[Callable[[Problem], Hashable], Hashable]] = field(default_factory=list)
-    inputs: list[tuple[Expressions, Callable[[Problem], ArrayLike]]] = field(default_factory=list)
+    structure: list[tuple[Callable[[Inputs], Hashable], Hashable]] = field(default_factory=list)
+    inputs: list[tuple[Expressions, Callable[[Inputs], ArrayLike]]] = field(default_factory=list)
     variables: list[tuple[Expressions, Stage, bool]] = field(default_factory=list)
     exclusive: list[tuple[Expressions, Expressions]] = field(default_factory=list)
     outputs: dict[tuple[str, str], Expressions] = field(default_factory=dict)
@@ -47,7 +47,7 @@ def _array(component: Any) -> Expressions:
 
 
 class Block:
-    def __init__(self, name: str, model: Any, sample: Problem, declared: Declarations, shared: "Block | None") -> None:
+    def __init__(self, name: str, model: Any, sample: Inputs, declared: Declarations, shared: "Block | None") -> None:
         self.name = name
         self.steps = len(sample.timeline)
         self.variables: dict[str, Expressions] = {}
@@ -67,13 +67,13 @@ class Block:
         del self._pyomo, self._sample, self._declared, self.variables, self.outputs, self.units
         del self.hours, self._tie_break, self._dearest
 
-    def structure(self, of: Callable[[Problem], HashableT]) -> HashableT:
+    def structure(self, of: Callable[[Inputs], HashableT]) -> HashableT:
         """A fact that decides which equations there are. The model is reused only while it stays the same."""
         fact = of(self._sample)
         self._declared.structure.append((of, fact))
         return fact
 
-    def input(self, name: str, of: Callable[[Problem], ArrayLike], size: int | None = None) -> Expressions:
+    def input(self, name: str, of: Callable[[Inputs], ArrayLike], size: int | None = None) -> Expressions:
         """Values that `of` gives for each solve: one a step unless `size` says otherwise, perhaps a row a scenario."""
         parameter = pyo.Param(range(self.steps if size is None else size), mutable=True, initialize=0, within=pyo.Any)
         self._pyomo.add_component(name, parameter)
@@ -167,7 +167,7 @@ class Block:
     def output(self, column: str, values: Operand) -> None:
         self.outputs[column] = self._declared.outputs[self.name, column] = _spread(values, self.steps)
 
-    def periods(self, name: str, of: Callable[[Problem], Ints]) -> list[tuple[slice, Operand]]:
+    def periods(self, name: str, of: Callable[[Inputs], Ints]) -> list[tuple[slice, Operand]]:
         """For each day or month that `of` numbers: the steps that may lie in it, and 1 for those that do.
 
         In a rolling horizon midnight moves from step to step. Making membership an input keeps the model reusable.
@@ -204,7 +204,7 @@ def _spread(value: Operand, count: int | None = None) -> Expressions:
     return values if count is None else np.broadcast_to(values, count)
 
 
-def _tie_break_price(problem: Problem) -> ArrayLike:
+def _tie_break_price(problem: Inputs) -> ArrayLike:
     timeline = problem.timeline
     elapsed = (timeline.starts - timeline.start) / (timeline.end - timeline.start)
     return np.asarray(problem.breaks_ties * TIE_BREAK * problem.typical_price * timeline.hours * (2 - np.sqrt(elapsed)))

@@ -1,22 +1,40 @@
 """The Pyomo model of a site in one scenario: a block for each asset, and a balance on each bus."""
 
+from collections.abc import Hashable
 from functools import partial
+from typing import Protocol, cast
 
 import numpy as np
 import pyomo.core as pyo
 
+from gridhelm.models.assets import Asset
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.formulation.block import Block, Declarations
+from gridhelm.models.formulation.inputs import Inputs
+from gridhelm.models.formulation.terms import Target
 from gridhelm.models.formulation.weights import Penalty
-from gridhelm.models.optimisation.problem import Problem, Target
+from gridhelm.models.site import Site
 
 BUS_PREFIX = "bus:"  # no asset's name has a colon
+
+
+class Extension(Hashable, Protocol):
+    """Further equations on the same asset blocks. Equal extensions must build equal equations."""
+
+    def formulate(self, network: "Network") -> None: ...
+
+
+class SiteInputs(Inputs, Protocol):
+    @property
+    def site(self) -> Site: ...
+    @property
+    def extensions(self) -> tuple[Extension, ...]: ...
 
 
 class Network:
     """Built from a sample problem. It serves every problem of the same structure."""
 
-    def __init__(self, sample: Problem) -> None:
+    def __init__(self, sample: SiteInputs) -> None:
         self.site = sample.site
         self.model = pyo.ConcreteModel()
         self.declared = Declarations()
@@ -27,8 +45,8 @@ class Network:
             block = self.add_block(name)
             _add_units(block)
             asset.formulate(block)
-            _add_targets(block)
-        for extension in self._common.structure(lambda p: p.extensions):
+            _add_targets(block, asset)
+        for extension in self._common.structure(lambda p: cast(SiteInputs, p).extensions):
             extension.formulate(self)
         for name, bus in self.site.buses.items():
             self._balance(name, bus.vent)
@@ -64,22 +82,22 @@ def _add_units(block: Block) -> None:
         block.output("units", block.units)
 
 
-def _add_targets(block: Block) -> None:
+def _add_targets(block: Block, asset: Asset) -> None:
     name = block.name
     forms = block.structure(lambda p: tuple((t.column, len(t.values), t.is_order) for t in p.terms_of(name).targets))
     for index, form in enumerate(forms):
-        _add_target(block, index, *form)
+        _add_target(block, asset, index, *form)
 
 
-def _add_target(block: Block, index: int, column: str, steps: int, is_order: bool) -> None:
+def _add_target(block: Block, asset: Asset, index: int, column: str, steps: int, is_order: bool) -> None:
     name, hours = block.name, block.hours[:steps]
 
-    def target(problem: Problem) -> Target:
+    def target(problem: Inputs) -> Target:
         return problem.terms_of(name).targets[index]
 
-    def order_weight(problem: Problem) -> Floats:
+    def order_weight(problem: Inputs) -> Floats:
         # An order to start or stop outranks all else: it may be an emergency stop.
-        weight = 200 * problem.site.assets[name].most_flow_kw(problem) if column == "running" else 1
+        weight = 200 * asset.most_flow_kw(problem) if column == "running" else 1
         return np.array([weight])
 
     applies = block.input(f"target{index}_applies", lambda p: np.isfinite(target(p).values), steps)

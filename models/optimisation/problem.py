@@ -1,85 +1,35 @@
-"""One optimisation: a site, a timeline, its futures, its state, and the terms that the caller sets."""
+"""One optimisation: a site, a timeline, its scenarios, its state, and the terms that the caller sets."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.scenarios import Scenarios
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.values import Value, evaluate
+from gridhelm.models.formulation.terms import Target, Terms
 from gridhelm.models.settings.control import Risk
+from gridhelm.models.site import Site
 
-if TYPE_CHECKING:
-    from gridhelm.models.optimisation.network import Network
-    from gridhelm.models.site import Site
-
-
-@dataclass(frozen=True, eq=False)
-class Target:
-    """A wish that one of an asset's columns takes given values in the first steps. NaN leaves a step free."""
-
-    column: str
-    values: Floats
-    price_above: float = 0
-    price_below: float = 0
-    """Per unit and hour of departure."""
-    is_order: bool = False
-    """An operator's order: it is met whenever physics allows, whatever the prices."""
+if TYPE_CHECKING:  # it imports the solver stack
+    from gridhelm.models.optimisation.network import Extension
 
 
-@dataclass(frozen=True, eq=False)
-class TerminalValue:
-    """The worth of what a store holds above its minimum at the horizon's end, in slices of falling price."""
-
-    slices_kwh: Floats
-    prices: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Terms:
-    """What the caller fixes or prices for one asset. An array has a value a step, and may have a row a scenario."""
-
-    available: Floats | None = None
-    """1 in service, 0 out. Absent: as the asset's state says, throughout."""
-    running: Floats | None = None
-    shift_kw: Floats | None = None
-    """Held decisions. NaN leaves a step free."""
-    lowest_kw: Floats | float = -np.inf
-    highest_kw: Floats | float = np.inf
-    """Limits on the power of a store or a renewable. The range must include zero."""
-    targets: tuple[Target, ...] = ()
-    leftover: TerminalValue | None = None
-    reserved_kwh: float = 0
-    """The part of the last day's energy budget that is set aside for after the horizon."""
-    units: tuple[int, int] | None = None
-    """The least and most copies of the asset, where their number is a decision."""
-    opens_freely: bool = False
-    """In a cyclic problem, a store's level before the first step is a decision, which the caller ties to others."""
-    offers: tuple[str, ...] = ()
-    """Those of a grid's contracts whose volume is a decision, up to their `volume_kw`."""
-
-    def of_scenario(self, scenario: int) -> "Terms":
-        by_scenario = {key: value[scenario] for key, value in vars(self).items() if getattr(value, "ndim", 0) == 2}
-        return replace(self, **by_scenario) if by_scenario else self
-
-
-class Extension(Hashable, Protocol):
-    """Further equations on the same asset blocks. Equal extensions must build equal equations."""
-
-    def formulate(self, network: "Network") -> None: ...
-
+__all__ = ["Problem", "Target", "Terms"]
 
 NO_TERMS = Terms()
+_LOSS_IN_TYPICAL_PRICES = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    site: "Site"
+    site: Site
     timeline: Timeline
     scenarios: Scenarios
     states: Mapping[str, AssetState]
@@ -99,12 +49,20 @@ class Problem:
     breaks_ties: bool = True
     """False: the objective holds real costs alone, so that bounds on it are bounds on money."""
     risk: Risk = field(default_factory=Risk)
-    extensions: tuple[Extension, ...] = ()
+    extensions: tuple["Extension", ...] = ()
     extra: Mapping[str, Floats] = field(default_factory=dict)
     """Inputs for the extensions."""
 
     def value(self, value: Value) -> Floats:
         return evaluate(value, self.scenarios.values, self.timeline)
+
+    @property
+    def facts(self) -> SiteFacts:
+        return self.site.facts
+
+    @property
+    def co2_price(self) -> float:
+        return self.site.control.co2_price
 
     def terms_of(self, asset: str) -> Terms:
         return self.terms.get(asset, NO_TERMS)
@@ -123,7 +81,7 @@ class Problem:
 
     @property
     def after_fault(self) -> Floats:
-        """1 in the steps of a scenario that follow a fault which may or may not come. Wishes are waived there."""
+        """1 in the steps of a scenario that follow a fault which may or may not come. Soft limits are waived there."""
         return self.extra.get("after_fault", np.zeros(len(self.timeline)))
 
     @property
@@ -135,15 +93,39 @@ class Problem:
     def scenario_count(self) -> int:
         return len(self.scenarios.probabilities)
 
+    def loss_price(self, *, is_critical: bool) -> Floats:
+        """Per kWh that a fault leaves unserved. What is not critical costs half, and so is given up first."""
+        given = self.site.resilience.lost_energy_price
+        price = self.value(_LOSS_IN_TYPICAL_PRICES * self.typical_price if given is None else given)
+        return np.maximum(price, 0) * (1 if is_critical else 0.5)
+
+    def demand_kw(self, bus: str) -> Floats:
+        """The central forecast of the loads that lines join to the bus."""
+        network = self.site.network_of(bus)
+        demands = (self.value(load.demand) for load in self.site.loads.values() if load.bus in network)
+        return sum((np.atleast_2d(demand)[0] for demand in demands), np.zeros(len(self.timeline)))
+
+    def supply_prices(self, bus: str, visited: frozenset[str] = frozenset()) -> Floats | None:
+        """What the cheapest outside source charges for a kWh at the bus in each step, on the central forecast."""
+        network = self.site.network_of(bus)
+        there = (asset for asset in self.site.on_buses.values() if asset.bus in network)
+        offers = [price for asset in there if (price := asset.supply_price(self, visited | network)) is not None]
+        return np.min(offers, axis=0) if offers else None
+
     @cached_property
-    def _price_sizes(self) -> list[float]:
-        prices = (price for asset in self.site.assets.values() for price in asset.energy_prices())
-        return [float(size) for price in prices if (size := np.abs(self.value(price)).mean()) > 0]
+    def _energy_prices(self) -> list[Floats]:
+        return [self.value(price) for asset in self.site.assets.values() for price in asset.energy_prices()]
+
+    @cached_property
+    def lowest_price(self) -> float:
+        return min((float(prices.min()) for prices in self._energy_prices), default=0)
 
     @cached_property
     def typical_price(self) -> float:
         """The scale of what a kWh costs here, from which tie-breaks are sized."""
-        return 1.0 if self.physics_only or not self._price_sizes else float(np.median(self._price_sizes))
+        if self.physics_only:
+            return 1.0
+        return float(np.median([size for prices in self._energy_prices if (size := np.abs(prices).mean()) > 0] or [1]))
 
     @cached_property
     def dearest_price(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhelm.models.assets import Generator, Storage
 from gridhelm.models.core.arrays import Floats
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.solver import Solver
@@ -51,7 +52,7 @@ def _keep_level(block: "Block", name: str, store: Storage, own: "Block") -> "Exp
 def _keep_budget(block: "Block", name: str, budget_kwh: float, own: "Block") -> "Expressions":
     days = block.periods(f"{name} days", lambda p: p.timeline.days)
 
-    def free_kwh(problem: Problem) -> Floats:
+    def free_kwh(problem: Inputs) -> Floats:
         kept = np.zeros(len(days))
         np.maximum.at(kept, problem.timeline.days, problem.extra[f"kept_kwh:{name}"])
         kept[0] += problem.states[name].energy_today_kwh

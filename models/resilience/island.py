@@ -16,8 +16,9 @@ from gridhelm.models.core.scenarios import Scenarios
 from gridhelm.models.core.spec import DAY, HOUR
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline, local_date, midnight
+from gridhelm.models.formulation.terms import Terms
 from gridhelm.models.optimisation.highs import Limits
-from gridhelm.models.optimisation.problem import Problem, Terms
+from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.solver import Solution, Solver
 from gridhelm.models.resilience.electric import electric
 from gridhelm.models.resilience.losses import add_loss, let_renewables_trip

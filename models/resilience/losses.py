@@ -7,8 +7,8 @@ import numpy as np
 
 from gridhelm.models.assets import Load, Renewable, Storage
 from gridhelm.models.core.arrays import Floats
-from gridhelm.models.optimisation.problem import Problem
-from gridhelm.models.optimisation.terminal_value import simple_leftover
+from gridhelm.models.formulation.inputs import Inputs
+from gridhelm.models.optimisation.terminal_value import terminal_value
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions
@@ -28,7 +28,7 @@ class PricedLosses:
         for name, store in network.site.of_type(Storage).items():
             _charge_for_refilling(block, network.blocks[name], store)
         let_renewables_trip(network, block)
-        price = block.input("spill_price", lambda p: p.site.resilience.loss_price(p, is_critical=True))
+        price = block.input("spill_price", lambda p: p.loss_price(is_critical=True))
         for bus in network.site.buses:
             spilled = block.variable(f"{bus} spilled", most_kw)
             block.inject(bus, -spilled)
@@ -38,9 +38,9 @@ class PricedLosses:
 def _charge_for_refilling(block: "Block", own: "Block", store: Storage) -> None:
     """Where a branch rejoins the trunk, a store's level jumps to the trunk's. The branch pays for the jump."""
 
-    def price(problem: Problem) -> Floats:
+    def price(problem: Inputs) -> Floats:
         rejoins = np.diff(problem.after_fault, prepend=0) < 0
-        return np.asarray(rejoins * simple_leftover(problem, store).prices.mean())
+        return np.asarray(rejoins * terminal_value(problem, store).prices.mean())
 
     level_kwh = own.outputs["soc_pct"] * store.kwh(1)
     jump_kwh = level_kwh - block.before(level_kwh) + block.hours * own.outputs["power_kw"]
@@ -65,8 +65,8 @@ def served_kw(network: "Network", name: str, load: Load, label: str) -> "Express
 
 
 def loss_price(block: "Block", name: str, load: Load) -> "Expressions":
-    def price(problem: Problem) -> Floats:
-        lost = problem.site.resilience.loss_price(problem, is_critical=load.is_critical)
+    def price(problem: Inputs) -> Floats:
+        lost = problem.loss_price(is_critical=load.is_critical)
         return np.maximum(lost, problem.value(load.shed_price or 0))
 
     return block.input(f"{name} loss_price", price)

@@ -9,8 +9,8 @@ import numpy as np
 from gridhelm.models.assets import Converter, Generator, Grid, Job, Line, Load, Storage
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.spec import HOUR
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
-from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.resilience.electric import electric, electric_buses
 from gridhelm.models.resilience.losses import loss_price, served_kw
 
@@ -49,7 +49,7 @@ class FaultReserve:
     def formulate(self, network: "Network") -> None:
         site, block = network.site, network.add_block("resilience:fault_reserve")
 
-        def faults(problem: Problem) -> Floats:
+        def faults(problem: Inputs) -> Floats:
             return problem.extra["faults"] * (1 - problem.after_fault)
 
         applies = block.input("applies", lambda p: faults(p) > 0)

@@ -13,7 +13,8 @@ import numpy as np
 from gridhelm.models.assets import Generator, Job
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.timeline import Timeline, next_midnight
-from gridhelm.models.optimisation.problem import Problem, Terms
+from gridhelm.models.formulation.terms import Terms
+from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.resilience.hazards import Hazard, steps_out
 
 MOST_BRANCHES = 12
@@ -123,9 +124,9 @@ def _probabilities(forecasts: Floats, faults: Floats) -> Floats:
 
 def _by_row(terms: Terms, rows: Ints) -> Terms:
     arrays = {key: value[rows] for key, value in vars(terms).items() if getattr(value, "ndim", 0) == 2}
-    if terms.leftover:
-        parts = {key: value[rows] for key, value in vars(terms.leftover).items() if value.ndim == 2}
-        arrays["leftover"] = replace(terms.leftover, **parts)
+    if terms.terminal_value:
+        parts = {key: value[rows] for key, value in vars(terms.terminal_value).items() if value.ndim == 2}
+        arrays["terminal_value"] = replace(terms.terminal_value, **parts)
     return replace(terms, **arrays)
 
 

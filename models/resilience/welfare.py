@@ -9,6 +9,7 @@ from gridhelm.models.assets import Load
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.values import evaluate
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import TIE_BREAK, Penalty
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.resilience.electric import electric
@@ -47,7 +48,7 @@ class _MinimumWelfare:
         block, loads = network.add_block(BLOCK), electric(network.site, Load)
         days = block.periods("days", lambda p: p.timeline.days)
 
-        def allowed_kwh(problem: Problem) -> Floats:
+        def allowed_kwh(problem: Inputs) -> Floats:
             timeline, share = problem.timeline, 1 - problem.extra["min_welfare"]
             hours_by_day = timeline.hours[:, None] * (timeline.days[:, None] == np.arange(len(days)))
             allowed = np.zeros((problem.scenario_count, len(days)))

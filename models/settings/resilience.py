@@ -1,19 +1,13 @@
 """Outage risk, and what a site must be able to do as an island."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field, field_validator
 
-from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.spec import DAY, HOUR, MINUTE, Duration, NonNegative, Percent, Spec
 from gridhelm.models.core.units import Quantity
 from gridhelm.models.core.values import OptionalPrice, Value
 
-if TYPE_CHECKING:
-    from gridhelm.models.optimisation.problem import Problem
-
-_LOSS_IN_TYPICAL_PRICES = 100
 _LONGEST = 7 * DAY
 
 
@@ -62,9 +56,3 @@ class Resilience(Spec):
         if not is_share and welfare not in (None, "compromise"):
             raise ValueError("write 'compromise', or the least share of demand to serve, such as 0.95 for 95 %")
         return welfare
-
-    def loss_price(self, problem: "Problem", *, is_critical: bool) -> Floats:
-        """Per kWh that a fault leaves unserved. What is not critical costs half, and so is given up first."""
-        given = self.lost_energy_price
-        price = problem.value(_LOSS_IN_TYPICAL_PRICES * problem.typical_price if given is None else given)
-        return np.maximum(price, 0) * (1 if is_critical else 0.5)

@@ -7,8 +7,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gridhelm.models.assets import AnyAsset, Asset, AssetGroup, SiteFacts
+from gridhelm.models.assets import AnyAsset, Asset, AssetGroup
 from gridhelm.models.core.errors import SpecError, suggest
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import Currency, Name, Spec, ZoneName
 from gridhelm.models.core.units import EXAMPLE_UNITS, Quantity
 from gridhelm.models.core.values import SeriesRef, TimeOfUse, varying_keys
@@ -92,6 +93,9 @@ class Site(Spec, AssetGroup):
                 joined = network_of[line.from_bus] | network_of[line.to_bus]
                 network_of.update(dict.fromkeys(joined, joined))
         return list(dict.fromkeys(network_of.values()))
+
+    def network_of(self, bus: str, without: frozenset[str] = frozenset()) -> frozenset[str]:
+        return next(buses for buses in self.networks(without) if bus in buses)
 
     @cached_property
     def line_sides(self) -> dict[str, tuple[frozenset[str], frozenset[str]]]:

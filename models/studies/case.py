@@ -11,7 +11,10 @@ from gridhelm.models.assets import Generator, Grid, Storage
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.scenarios import Scenarios
 from gridhelm.models.core.values import Value
-from gridhelm.models.optimisation.problem import Extension, Problem, Terms
+from gridhelm.models.formulation.inputs import Inputs
+from gridhelm.models.formulation.terms import Terms
+from gridhelm.models.optimisation.network import Extension
+from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.site import Site
 from gridhelm.models.studies.days import Calendar
@@ -96,9 +99,10 @@ class NoResale:
     grid: str
 
     def formulate(self, network: "Network") -> None:
-        block = network.blocks[self.grid]
-        block.pay(block.hours * block.input("resale_margin", self.margin) * block.variables["export"])
+        block, grid = network.blocks[self.grid], network.site.grids[self.grid]
+        margin = block.input("resale_margin", lambda p: resale_margin(grid, p))
+        block.pay(block.hours * margin * block.variables["export"])
 
-    def margin(self, problem: Problem) -> Floats:
-        grid = problem.site.of_type(Grid)[self.grid]
-        return np.maximum(problem.value(grid.export_price or 0) - problem.value(grid.import_price), 0)
+
+def resale_margin(grid: Grid, problem: Inputs) -> Floats:
+    return np.maximum(problem.value(grid.export_price or 0) - problem.value(grid.import_price), 0)

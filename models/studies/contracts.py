@@ -8,8 +8,8 @@ import numpy as np
 
 from gridhelm.models.assets import Asset, Converter, Line, Storage
 from gridhelm.models.core.arrays import Floats
+from gridhelm.models.formulation.terms import Terms
 from gridhelm.models.optimisation.highs import Highs, Limits
-from gridhelm.models.optimisation.problem import Terms
 from gridhelm.models.optimisation.program import InfeasibleError, Program, reduce
 from gridhelm.models.site import Site
 from gridhelm.models.studies.case import Case, Choice

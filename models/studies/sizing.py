@@ -8,11 +8,12 @@ import numpy as np
 
 from gridhelm.models.assets import Converter, Generator, Grid, Renewable
 from gridhelm.models.core.arrays import Floats
-from gridhelm.models.optimisation.problem import Extension, Terms
+from gridhelm.models.formulation.terms import Terms
+from gridhelm.models.optimisation.network import Extension
 from gridhelm.models.settings.control import Risk
 from gridhelm.models.site import Site
 from gridhelm.models.studies.benders import Benders
-from gridhelm.models.studies.case import Case, Choice, ExternalPrice, NoResale
+from gridhelm.models.studies.case import Case, Choice, ExternalPrice, NoResale, resale_margin
 from gridhelm.models.studies.days import History
 from gridhelm.models.studies.extensive import search_whole
 from gridhelm.models.studies.finance import present_value_factor, risk_figures
@@ -218,7 +219,7 @@ def _resale_notes(case: Case) -> list[str]:
     problems = [case.problem(position) for position in range(len(case.calendar.days))]
     notes = []
     for rule in (extension for extension in case.extensions if isinstance(extension, NoResale)):
-        capped = [(rule.margin(problem) > 0).mean() for problem in problems]
+        capped = [(resale_margin(case.site.grids[rule.grid], problem) > 0).mean() for problem in problems]
         if share := np.average(capped, weights=[day.weight for day in case.calendar.days]):
             notes.append(
                 f"In {share:.1%} of the time '{rule.grid}' pays more for export than it charges for import. "

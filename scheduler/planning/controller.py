@@ -35,11 +35,12 @@ from gridhelm.models.core.spec import HOUR
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.dispatch.plan_setpoints import NEGLIGIBLE_KW, open_band, setpoints_at
 from gridhelm.models.forecasting import Forecaster
+from gridhelm.models.formulation.terms import Target
 from gridhelm.models.optimisation.highs import Limits
-from gridhelm.models.optimisation.problem import Problem, Target
+from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.program import InfeasibleError
 from gridhelm.models.optimisation.solver import Solution, Solver
-from gridhelm.models.optimisation.terminal_value import simple_leftovers
+from gridhelm.models.optimisation.terminal_value import terminal_values
 from gridhelm.models.reasons import explain
 from gridhelm.models.resilience import endurance_figures, prepare, risk_figures
 from gridhelm.models.site import Site
@@ -109,8 +110,8 @@ class Controller:
         site = self._site
         problem = Problem(site, timeline, scenarios, snapshot.assets, rolling=True, risk=site.control.risk)
         if timeline.end != snapshot.ends_at:
-            leftovers = simple_leftovers(problem)
-            problem = problem.with_all_terms({name: {"leftover": worth} for name, worth in leftovers.items()})
+            worths = terminal_values(problem)
+            problem = problem.with_all_terms({name: {"terminal_value": worth} for name, worth in worths.items()})
             if self._policy.adapts:
                 problem = with_month_ahead(problem, snapshot)
         return with_orders(with_peak_levels(problem) if self._policy.adapts else problem, snapshot.overrides)
