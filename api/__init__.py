@@ -53,13 +53,22 @@ class Schedule:
         return f"<Schedule of {self._site.name}: {self.cost:.2f} {self._site.currency}>"
 
 
-def plan(site: str | PathLike[str], day: date | str, *, gap: float = 1e-4, time_limit_s: float = 60) -> Schedule:
-    """The day-ahead plan for one local day, from the site file's forecasts."""
+def plan(
+    site: str | PathLike[str],
+    day: date | str,
+    *,
+    gap: float = 1e-4,
+    time_limit_s: float = 60,
+    step: str | timedelta | None = None,
+) -> Schedule:
+    """The day-ahead plan for one local day, from the site file's forecasts. `step` replaces its `day_ahead.step`."""
+    from gridhelm.scheduler.cli.common import parse_step
     from gridhelm.scheduler.planning.day_ahead import plan_span
 
     _require(0 <= gap <= 1 and time_limit_s > 0, "gap must lie between 0 and 1, and time_limit_s above 0.")
     loaded, start, end = _site_and_day(site, day)
-    return Schedule(loaded, plan_span(loaded, start, end, gap=gap, time_limit_s=time_limit_s))
+    step_s = parse_step(f"{step.total_seconds():g}s" if isinstance(step, timedelta) else step, "step")
+    return Schedule(loaded, plan_span(loaded, start, end, gap=gap, time_limit_s=time_limit_s, step=step_s))
 
 
 def backtest(site: str | PathLike[str], start: date | str, end: date | str, *, policy: str = "stochastic") -> Schedule:

@@ -20,15 +20,14 @@ from unittest.mock import patch
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-import highspy
 import numpy as np
 
 from benchmarks.speed_sites import BATTERY, EXPORT_PRICE, microgrids, one_battery
 from gridhelm.models.control.planning import plan_day_ahead
 from gridhelm.models.core.spec import DAY, HOUR
 from gridhelm.models.core.timeline import Timeline, iso
+from gridhelm.models.optimisation.engine import Engine, Status
 from gridhelm.models.optimisation.highs import Limits
-from gridhelm.models.optimisation.search import load
 from gridhelm.models.optimisation.solver import Solver
 from gridhelm.models.optimisation.stacking import stack
 from gridhelm.models.optimisation.template import Template
@@ -144,14 +143,13 @@ def cold_highs_seconds():
     seconds = []
     for problem in (problem for problem in problems if (problem.scenario_count, len(problem.timeline)) == (5, 96)):
         template = Template(problem)
-        stacked, highs = stack(problem, template, template.numbers(problem)), highspy.Highs()
-        highs.setOptionValue("output_flag", False)
+        stacked, highs = stack(problem, template, template.numbers(problem)), Engine()
         upper = np.where(stacked.spread(template.is_slack), 0, stacked.program.upper)
-        load(highs, replace(stacked.program, upper=upper), integers=False)
+        highs.load(replace(stacked.program, upper=upper), integers=False)
         began = time.perf_counter()
         highs.run()
         seconds.append(time.perf_counter() - began)
-        assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        assert highs.getModelStatus() == Status.kOptimal
     return seconds
 
 

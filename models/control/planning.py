@@ -44,6 +44,8 @@ def day_ahead_problem(site: Site, timeline: Timeline, forecasts: Mapping[str, Fl
     )
 
 
-def plan_day_ahead(site: Site, timeline: Timeline, forecasts: Mapping[str, Floats], limits: Limits) -> Plan:
-    solver = Solver()
+def plan_day_ahead(
+    site: Site, timeline: Timeline, forecasts: Mapping[str, Floats], limits: Limits, solver: Solver | None = None
+) -> Plan:
+    solver = solver or Solver()
     return checked_plan(solver.solve(prepare(day_ahead_problem(site, timeline, forecasts), solver=solver), limits))

@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass, replace
 
-import highspy
 import numpy as np
 
 from gridhelm.models.core.arrays import Flags, Floats, Ints
 from gridhelm.models.core.errors import PlanningError
+from gridhelm.models.optimisation.engine import INFEASIBLE, Engine, Status
 from gridhelm.models.optimisation.program import TOLERANCE, InfeasibleError, Program
-from gridhelm.models.optimisation.search import INFEASIBLE, branch, load
+from gridhelm.models.optimisation.search import branch
 
-_Status = highspy.HighsModelStatus
 _WHOLE = 1e-6
 _ROUNDS_BEFORE_ALL_BINARIES = 3
 _POLISH_SECONDS = 5
@@ -42,10 +41,9 @@ class Highs:
     def __init__(self, program: Program, cost_scale: float, limits: Limits) -> None:
         self._program, self._scale, self._limits = program, cost_scale, limits
         self._lower, self._upper = program.lower.copy(), program.upper.copy()
-        self._highs = highspy.Highs()
-        self._set(output_flag=False, threads=1, presolve="off", simplex_dual_edge_weight_strategy=1)
+        self._highs = Engine(presolve="off", simplex_dual_edge_weight_strategy=1)
         self._spent_s = 0.0
-        load(self._highs, program, cost_scale, integers=False)
+        self._highs.load(program, cost_scale, integers=False)
 
     def solve(self) -> Answer:
         """Raises `InfeasibleError`, or `PlanningError` if the solver ends without an answer."""
@@ -64,10 +62,6 @@ class Highs:
         self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), row_lower, row_upper)
         return self._dive(self._run(), among=np.isin(self._program.exclusive[:, 0], columns))
 
-    def _set(self, **options: object) -> None:
-        for option, value in options.items():
-            self._highs.setOptionValue(option, value)
-
     def _bound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._lower[columns], self._upper[columns] = lower, upper
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
@@ -75,17 +69,17 @@ class Highs:
     def _run(self) -> Answer:
         highs = self._highs
         # The solver's clock runs on across calls.
-        self._set(time_limit=highs.getRunTime() + max(self._limits.time_s - self._spent_s, _POLISH_SECONDS))
-        highs.run()
-        if highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit, *INFEASIBLE):
+        highs.set(time_limit=highs.getRunTime() + max(self._limits.time_s - self._spent_s, _POLISH_SECONDS))
+        status = highs.run()
+        if status not in (Status.kOptimal, Status.kTimeLimit, *INFEASIBLE):
             highs.clearSolver()  # numerical trouble: try once more, another way
-            self._set(presolve="on")
-            highs.run()
-            self._set(presolve="off")
-        if highs.getModelStatus() in INFEASIBLE:
+            highs.set(presolve="on")
+            status = highs.run()
+            highs.set(presolve="off")
+        if status in INFEASIBLE:
             raise InfeasibleError
-        if highs.getModelStatus() != _Status.kOptimal:
-            raise PlanningError(f"the solver found no plan: {highs.modelStatusToString(highs.getModelStatus())}")
+        if status != Status.kOptimal:
+            raise highs.failure(status)
         solution, objective = highs.getSolution(), highs.getObjectiveValue() / self._scale
         row_duals, column_duals = np.array(solution.row_dual), np.array(solution.col_dual)
         values = np.clip(solution.col_value, self._lower, self._upper)
@@ -167,7 +161,7 @@ class Highs:
             if not self._broken(found.values).any() or found.timed_out:
                 break
             has_binary |= self._in_broken_step(found.values) | (finished_rounds == _ROUNDS_BEFORE_ALL_BINARIES - 1)
-        self._set(primal_feasibility_tolerance=TOLERANCE)  # the search's own, for its answer may need all of it
+        self._highs.set(primal_feasibility_tolerance=TOLERANCE)  # the search's own: its answer may need all of it
         try:
             answer = self._polish(found.values)
         except InfeasibleError:  # time ran out on an answer that still wasted energy

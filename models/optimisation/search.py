@@ -1,17 +1,13 @@
-"""Handing a program to HiGHS, and its branch and bound."""
+"""Branch and bound, by HiGHS."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import highspy
 import numpy as np
 
 from gridhelm.models.core.arrays import Flags, Floats
-from gridhelm.models.core.errors import PlanningError
+from gridhelm.models.optimisation.engine import FEASIBLE_POINT, INFEASIBLE, Engine, Status
 from gridhelm.models.optimisation.program import TOLERANCE, InfeasibleError, Program
-
-INFEASIBLE = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible)
-_FEASIBLE_POINT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,52 +22,27 @@ def branch(
     program: Program, has_binary: Flags, cost_scale: float, options: Mapping[str, object], start: Floats | None
 ) -> Found:
     """The best values found, with binaries on the exclusive pairs that `has_binary` marks."""
-    highs = highspy.Highs()
-    for option, value in {"output_flag": False, "threads": 1, **options}.items():
-        if value is not None:
-            highs.setOptionValue(option, value)
-    load(highs, _with_binaries(program, has_binary), cost_scale, integers=True)
+    highs = Engine(**{option: value for option, value in options.items() if value is not None})
+    highs.load(with_binaries(program, has_binary), cost_scale, integers=True)
     if start is not None:
         values = np.append(start, start[program.exclusive[has_binary, 0]] > TOLERANCE)
         highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
-    highs.run()
-    if highs.getModelStatus() in INFEASIBLE:  # presolve has been wrong about this
-        highs.setOptionValue("presolve", "off")
-        highs.run()
-    status, info = highs.getModelStatus(), highs.getInfo()
-    timed_out = status == highspy.HighsModelStatus.kTimeLimit
-    if info.primal_solution_status == _FEASIBLE_POINT:
+    status = highs.run()
+    if status in INFEASIBLE:  # presolve has been wrong about this
+        highs.set(presolve="off")
+        status = highs.run()
+    info, timed_out = highs.getInfo(), status == Status.kTimeLimit
+    if info.primal_solution_status == FEASIBLE_POINT:
         best = np.array(highs.getSolution().col_value)[: len(program.cost)]
         return Found(best, info.mip_dual_bound / cost_scale, highs.getRunTime(), timed_out)
     if start is not None:
         return Found(start, -np.inf, highs.getRunTime(), timed_out)
     if status in INFEASIBLE:
         raise InfeasibleError
-    raise PlanningError(f"the solver found no plan: {highs.modelStatusToString(status)}")
+    raise highs.failure(status)
 
 
-def load(highs: highspy.Highs, program: Program, cost_scale: float = 1, *, integers: bool) -> None:
-    height = len(program.row_lower)
-    highs.passModel(
-        len(program.cost),
-        height,
-        len(program.entries),
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        cost_scale * program.offset,
-        cost_scale * program.cost,
-        program.lower,
-        program.upper,
-        program.row_lower,
-        program.row_upper,
-        np.searchsorted(program.rows, np.arange(height)).astype(np.int32),
-        program.columns.astype(np.int32),
-        program.entries,
-        (program.is_integer & integers).astype(np.int32),
-    )
-
-
-def _with_binaries(program: Program, which: Flags) -> Program:
+def with_binaries(program: Program, which: Flags) -> Program:
     """For each chosen pair: first ≤ its bound · z, and second ≤ its bound · (1 − z)."""
     first, second = program.exclusive[which].T
     count = len(first)

@@ -1,6 +1,6 @@
 """Solving a problem: every rule kept if that can be done, and otherwise missed by as little as possible."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import PlanningError
 from gridhelm.models.core.plan import Columns, Plan
 from gridhelm.models.optimisation.highs import Answer, Highs, Limits
+from gridhelm.models.optimisation.listing import Listing
 from gridhelm.models.optimisation.network import BUS_PREFIX
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.program import TOLERANCE, InfeasibleError, Program, Reduced, reduce
@@ -22,8 +23,9 @@ _SCALED_PRICE = 10  # the typical price in the solver's units, which keeps tie-b
 class Solver:
     """Keeps compiled models between solves, and nothing else."""
 
-    def __init__(self) -> None:
-        self._templates = Templates()
+    def __init__(self, on_program: Callable[[Listing], None] | None = None) -> None:
+        """`on_program` is shown each program before it is solved."""
+        self._templates, self._on_program = Templates(), on_program
 
     def solve(self, problem: Problem, limits: Limits | None = None, *, allow_misses: bool = True) -> "Solution":
         """Raises `InfeasibleError` only if held decisions cannot be kept, or if a miss is needed and not allowed."""
@@ -34,6 +36,8 @@ class Solver:
         program, is_slack = stacked.program, stacked.spread(template.is_slack)
 
         def attempt(program: Program) -> Solution:
+            if self._on_program:
+                self._on_program(Listing(program, problem.timeline, template, stacked))
             return Solution(problem, template, numbers, stacked, program, limits)
 
         try:

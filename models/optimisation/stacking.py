@@ -18,6 +18,9 @@ class Stack:
     """Scenarios × the template's columns: where each is in the program. Scenario 0 comes first, in order."""
     penalties: Floats
     """The objective's penalty part, which `program.cost` leaves out."""
+    column_origins: Ints
+    row_origins: Ints
+    """Two rows: the scenario of each, and its place in the template. Those of the risk term come after these."""
 
     def spread(self, flags: Flags) -> Flags:
         """Marks the program's columns for marked columns of the template."""
@@ -76,7 +79,8 @@ def stack(problem: Problem, template: Template, numbers: Numbers) -> Stack:
     )
     if problem.risk.weight and count > 1:
         program = with_cvar(program, problem.risk, probabilities, columns, costs, fixed_costs)
-    return Stack(program, columns, np.pad(expected(numbers.costs["penalty"]), (0, len(program.cost) - width)))
+    penalties = np.pad(expected(numbers.costs["penalty"]), (0, len(program.cost) - width))
+    return Stack(program, columns, penalties, np.array(owned.nonzero()), np.array(owned_rows.nonzero()))
 
 
 def with_cvar(

@@ -64,6 +64,11 @@ class Template:
         self.matrix = Polynomials((body for _, body, _ in ranges), leaves)
         self._is_equality = np.array([lower is not None for lower, _, _ in ranges])
         self.is_step_row = np.array([len(constraint.parent_component()) == self._steps for constraint in constraints])
+        self.row_groups = [
+            (f"{group.parent_block().local_name.removeprefix('block ')}.{group.local_name}", len(group))
+            for group in network.model.component_objects(pyo.Constraint)
+        ]
+        """The name and the size of each run of rows."""
         row_of = {id(constraint): row for row, constraint in enumerate(constraints)}
         self.priced_rows = {
             key: np.array([row_of[id(row)] for row in rows]) for key, rows in declared.priced_rows.items()

@@ -11,7 +11,7 @@ from gridhelm.models.core.spec import DAY, HOUR, MINUTE, ClockTime, Duration, No
 MOST_STEPS = 2016  # a week of five-minute steps
 
 
-def _check_step(step: int) -> int:
+def check_step(step: int) -> int:
     if step < MINUTE or DAY % step:
         raise ValueError("a step must be at least 1min and divide a day evenly, as 5min, 15min and 1h do")
     return step
@@ -22,7 +22,7 @@ class DayAhead(Spec):
     """Local times at which the commitment is made."""
     step: Duration = HOUR
 
-    _step = field_validator("step")(_check_step)
+    _step = field_validator("step")(check_step)
 
     @field_validator("at", mode="before", json_schema_input_type=ClockTime | tuple[ClockTime, ...])
     @classmethod
@@ -38,7 +38,7 @@ class Schedule(Spec):
     lock_storage_mode: bool = False
     """Stores keep the day-ahead direction of charge or discharge."""
 
-    _step = field_validator("step")(_check_step)
+    _step = field_validator("step")(check_step)
 
     @model_validator(mode="after")
     def _check_horizon(self) -> Self:

@@ -4,11 +4,12 @@ import numpy as np
 
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import InputError
+from gridhelm.models.optimisation.engine import Basis
 from gridhelm.models.settings.control import Risk
 from gridhelm.models.studies.case import Case
 from gridhelm.models.studies.master import Cuts, Master, Trial
 from gridhelm.models.studies.search import SMALLEST_GAP, Bounds, Map, Watcher
-from gridhelm.models.studies.subproblems import Basis, Fence, Task, describe, operate
+from gridhelm.models.studies.subproblems import Fence, Task, describe, operate
 from gridhelm.models.studies.totals import Totals, expected_totals
 
 _PILOT_SCENARIOS = 3

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from gridhelm.models.core.arrays import Floats
-from gridhelm.models.optimisation.search import load
+from gridhelm.models.optimisation.engine import FEASIBLE_POINT
 from gridhelm.models.settings.control import Risk
 from gridhelm.models.studies.case import Case
 from gridhelm.models.studies.operation import Operation, whole_program
 from gridhelm.models.studies.search import Bounds, Watcher, plain_highs
 
-_FEASIBLE_POINT = 2
 _LOOK_S, _GRACE_S = 0.2, 2
 
 
@@ -22,7 +21,7 @@ def search_whole(case: Case, risk: Risk, gap: float, watcher: Watcher) -> tuple[
     programs = [batch.program(scenario) for batch in batches for scenario in range(len(batch.case.futures))]
     scale = batches[0].cost_scale * len(programs)
     highs = plain_highs(mip_rel_gap=gap, time_limit=watcher.seconds_left)
-    load(highs, whole_program(programs, len(case.choices), case.futures.probabilities, risk, scale), integers=True)
+    highs.load(whole_program(programs, len(case.choices), case.futures.probabilities, risk, scale), integers=True)
     history: list[Bounds] = []
     designs: list[Floats] = []
 
@@ -49,7 +48,9 @@ def search_whole(case: Case, risk: Risk, gap: float, watcher: Watcher) -> tuple[
     while solving.is_alive() and watcher.seconds_left:
         solving.join(_LOOK_S)
     solving.join(_GRACE_S)
-    if not solving.is_alive() and (info := highs.getInfo()).primal_solution_status == _FEASIBLE_POINT:
+    if not solving.is_alive():
+        highs.check_background_run()
+    if not solving.is_alive() and (info := highs.getInfo()).primal_solution_status == FEASIBLE_POINT:
         keep(highs.getSolution().col_value)
         note(info.mip_dual_bound, info.objective_function_value)
     return designs[-1] if designs else None, history

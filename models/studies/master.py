@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 
 from gridhelm.models.core.arrays import Floats
+from gridhelm.models.optimisation.engine import Engine, Status
 from gridhelm.models.settings.control import Risk
 from gridhelm.models.studies.finance import risk_weights
 from gridhelm.models.studies.search import plain_highs
@@ -69,7 +69,7 @@ class Master:
         highs.setOptionValue("mip_rel_gap", 0.1)
         return _design(highs, len(centre))
 
-    def _model(self) -> highspy.Highs:
+    def _model(self) -> Engine:
         """Its first columns are the design."""
         highs, count = plain_highs(mip_rel_gap=0.0), len(self.most)
         highs.addVars(count, self.least, self.most)
@@ -79,14 +79,13 @@ class Master:
         return highs
 
 
-def _at_most(highs: highspy.Highs, matrix: Floats, limits: Floats) -> None:
+def _at_most(highs: Engine, matrix: Floats, limits: Floats) -> None:
     columns = np.arange(matrix.shape[1], dtype=np.int32)
     for row, limit in zip(matrix, limits, strict=True):
         highs.addRow(-np.inf, limit, len(columns), columns, row)
 
 
-def _design(highs: highspy.Highs, count: int) -> Floats | None:
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+def _design(highs: Engine, count: int) -> Floats | None:
+    if highs.run() != Status.kOptimal:
         return None
     return np.asarray(np.round(highs.getSolution().col_value[:count]) + 0.0)

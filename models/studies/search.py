@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import highspy
+from gridhelm.models.optimisation.engine import NO_HEURISTICS, Engine
 
 SMALLEST_GAP = 1e-7
 """What the solver's tolerances can tell apart."""
@@ -12,16 +12,10 @@ SMALLEST_GAP = 1e-7
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """Like the built-in `map`, but perhaps on other processes."""
 
-_HEURISTICS = ("feasibility_jump", "rens", "rins", "root_reduced_cost")
 
-
-def plain_highs(**options: float) -> highspy.Highs:
-    """Silent, on one thread, and without heuristics: with so few integers they take longer than the search."""
-    highs = highspy.Highs()
-    plain = {"output_flag": False, "threads": 1, "mip_allow_restart": False}
-    for option, value in (plain | {f"mip_heuristic_run_{name}": False for name in _HEURISTICS} | options).items():
-        highs.setOptionValue(option, value)
-    return highs
+def plain_highs(**options: float) -> Engine:
+    """Without heuristics: with so few integers they take longer than the search."""
+    return Engine(**NO_HEURISTICS | options)
 
 
 @dataclass(frozen=True)

@@ -3,27 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import highspy
 import numpy as np
-from numpy.typing import NDArray
 
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import InputError, PlanningError
+from gridhelm.models.optimisation.engine import INFEASIBLE, Basis, Status
 from gridhelm.models.optimisation.network import BUS_PREFIX
 from gridhelm.models.optimisation.program import TOLERANCE, InfeasibleError, Program
-from gridhelm.models.optimisation.search import load
 from gridhelm.models.studies.case import Case
 from gridhelm.models.studies.operation import Operation
 from gridhelm.models.studies.search import plain_highs
 from gridhelm.models.studies.totals import Totals, expected_totals, scenario_totals
-
-Basis = NDArray[np.int8]
-"""The simplex status of each column, then of each row."""
-
-_Status = highspy.HighsModelStatus
-_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
-_AT_LOWER, _BASIC, _AT_UPPER = range(3)
-_BASIS_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], dtype=object)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,30 +124,17 @@ def _fence(operation: Operation, scenario: int, design: Floats) -> Fence:
 
 def _solve(program: Program, scale: float, start: Basis | None = None) -> _Optimum:
     highs = plain_highs(simplex_dual_edge_weight_strategy=1)  # Devex, which needs no set-up on a warm start
-    load(highs, program, scale, integers=False)
+    highs.load(program, scale, integers=False)
     if start is not None:
-        basis, statuses = highspy.HighsBasis(), _BASIS_STATUSES[start].tolist()
-        basis.col_status, basis.row_status = statuses[: len(program.cost)], statuses[len(program.cost) :]
-        basis.alien = False
-        highs.setBasis(basis)
-    highs.run()
-    status = highs.getModelStatus()
-    if status in _INFEASIBLE:
+        highs.start_from(start)
+    status = highs.run()
+    if status in INFEASIBLE:
         raise InfeasibleError
-    if status != _Status.kOptimal:
+    if status != Status.kOptimal:
         if start is not None:
             return _solve(program, scale)
         raise PlanningError(f"the solver could not operate a design: {highs.modelStatusToString(status)}")
     solution = highs.getSolution()
     values, column_duals, row_duals = map(np.array, (solution.col_value, solution.col_dual, solution.row_dual))
     cost = highs.getObjectiveValue() / scale
-    return _Optimum(values, cost, column_duals / scale, row_duals / scale, _basis(highs, program, values))
-
-
-def _basis(highs: highspy.Highs, program: Program, values: Floats) -> Basis:
-    """Reading it from `getBasis` would take as long as the solve. Every row is an equation or an upper limit."""
-    basis = np.full(len(values) + len(program.row_upper), _AT_UPPER, np.int8)
-    basis[: len(values)][values < program.upper] = _AT_LOWER
-    _, basic = highs.getBasicVariables()
-    basis[np.where(basic < 0, len(values) - 1 - basic, basic)] = _BASIC
-    return basis
+    return _Optimum(values, cost, column_duals / scale, row_duals / scale, highs.basis(program, values))

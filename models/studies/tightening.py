@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-import highspy
 import numpy as np
 
 from gridhelm.models.core.arrays import Floats
+from gridhelm.models.optimisation.engine import Status
 from gridhelm.models.optimisation.program import TOLERANCE, Program
-from gridhelm.models.optimisation.search import load
 from gridhelm.models.studies.search import plain_highs
 
 _MOST_WORK = 1e7  # linear programs × their columns: about a quarter of a minute
@@ -30,11 +29,10 @@ def _constraints(program: Program) -> tuple[Floats, ...]:
 def _tightest_upper(program: Program) -> Floats:
     """While one of a pair is above zero the other is zero, so it is at most the largest difference between them."""
     highs, upper = plain_highs(), program.upper.copy()
-    load(highs, replace(program, cost=np.zeros(len(upper)), offset=0), integers=False)
+    highs.load(replace(program, cost=np.zeros(len(upper)), offset=0), integers=False)
     for pair in np.concatenate([program.exclusive, program.exclusive[:, ::-1]]).astype(np.int32):
         highs.changeColsCost(2, pair, np.array([-1.0, 1.0]))
-        highs.run()
-        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        if highs.run() == Status.kOptimal:
             most = -highs.getObjectiveValue()
             upper[pair[0]] = min(upper[pair[0]], most + TOLERANCE if most > TOLERANCE else 0)
         highs.changeColsCost(2, pair, np.zeros(2))

@@ -19,6 +19,7 @@ StartOption = Annotated[str | None, typer.Option(metavar="TIME", help="The start
 HoursOption = Annotated[float | None, typer.Option(help="The length of the span from --start.")]
 ReportOption = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained page.")]
 CsvOption = Annotated[Path | None, typer.Option("--csv", metavar="FILE.csv", help="Write one row for each step.")]
+MpsOption = Annotated[Path | None, typer.Option(metavar="FILE.mps", help="Write the model, even if it is not solved.")]
 ClusterOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on, instead of local processes.")
 ]
@@ -56,6 +57,16 @@ def parse_moment(text: str, option: str, zone: ZoneInfo) -> int:
                 f"{option}: the clocks in {zone.key} skip or repeat {text}. Add an offset, such as +01:00."
             )
     return round(moment.timestamp())
+
+
+def parse_step(text: str | None, option: str) -> int | None:
+    from gridhelm.models.core.spec import parse_duration
+    from gridhelm.models.settings.control import check_step
+
+    try:
+        return None if text is None else check_step(parse_duration(text))
+    except ValueError as error:
+        raise InputError(f"{option} is '{text}': {error}.") from None
 
 
 def _check_year(day: date, option: str) -> None:

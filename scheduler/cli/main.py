@@ -3,10 +3,12 @@
 import importlib
 import os
 import sys
+from typing import Annotated
 
 import typer
 
 from gridhelm.models.core.errors import InputError, PlanningError, ServiceError
+from gridhelm.scheduler.cli.help_text import Command, CommandGroup
 
 # Each is a module of this package, with a function `command`.
 COMMANDS = {
@@ -16,17 +18,35 @@ COMMANDS = {
 }
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"gridhelm {version('gridhelm')}")
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Schedules a site's batteries, generators and flexible loads.",
+        cls=CommandGroup,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     for panel, names in COMMANDS.items():
         for name in names:
-            app.command(name, rich_help_panel=panel)(importlib.import_module(f"gridhelm.scheduler.cli.{name}").command)
+            module = importlib.import_module(f"gridhelm.scheduler.cli.{name}")
+            app.command(name, cls=Command, rich_help_panel=panel)(module.command)
     return app
 
 

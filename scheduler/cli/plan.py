@@ -9,10 +9,12 @@ from gridhelm.scheduler.cli.common import (
     DayOption,
     HoursOption,
     JsonOption,
+    MpsOption,
     ReportOption,
     SiteArgument,
     StartOption,
     parse_span,
+    parse_step,
     print_json,
 )
 
@@ -22,10 +24,12 @@ def command(
     day: DayOption = None,
     start: StartOption = None,
     hours: HoursOption = None,
+    step: Annotated[str | None, typer.Option(metavar="DURATION", help="Instead of the site's day_ahead.step.")] = None,
     gap: Annotated[float, typer.Option(min=0, max=1, help="Stop this close to the proven bound.")] = 1e-4,
     time_limit: Annotated[float, typer.Option(min=0.01, metavar="SECONDS", help="Then take the best so far.")] = 60,
     report: ReportOption = None,
     csv: CsvOption = None,
+    mps: MpsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Make one day-ahead plan from the forecasts."""
@@ -34,8 +38,9 @@ def command(
     from gridhelm.scheduler.planning.day_ahead import plan_span
 
     site = load_site(site_path)
-    check_files(site, report, csv)
-    plan = plan_span(site, *parse_span(day, start, hours, site.zone), gap=gap, time_limit_s=time_limit)
+    check_files(site, report, csv, mps)
+    span = parse_span(day, start, hours, site.zone)
+    plan = plan_span(site, *span, gap=gap, time_limit_s=time_limit, step=parse_step(step, "--step"), mps=mps)
     write_files(site, plan, "Day-ahead plan", report, csv)
     if as_json:
         print_json(plan.as_json())

@@ -23,12 +23,13 @@ _MOST_VIOLATIONS = 10
 _COLUMN_WIDTH = 13
 
 
-def check_files(site: Site, report: Path | None, csv: Path | None) -> None:
+def check_files(site: Site, report: Path | None, csv: Path | None, mps: Path | None = None) -> None:
     """Refuses a destination before the long work, not after it."""
-    for path in (report, csv):
+    options: dict[Path, str] = {}
+    for option, path in (("--report", report), ("--csv", csv), ("--mps", mps)):
         check_destination(path, site)
-    if report and csv and report.resolve() == csv.resolve():
-        raise InputError(f"--report and --csv both name {report}. Give each a file of its own.")
+        if path and (other := options.setdefault(path.resolve(), option)) != option:
+            raise InputError(f"{other} and {option} both name {path}. Give each a file of its own.")
 
 
 def write_files(

@@ -64,10 +64,18 @@ class _Committed:
 
 
 class Controller:
-    def __init__(self, site: Site, policy: str = "stochastic", time_limit_s: float = 60, *, explains: bool = True):
+    def __init__(
+        self,
+        site: Site,
+        policy: str = "stochastic",
+        time_limit_s: float = 60,
+        *,
+        explains: bool = True,
+        solver: Solver | None = None,
+    ):
         self._site, self._policy, self._explains = site, POLICIES[policy], explains
         self._limits = Limits(time_s=time_limit_s, exact=False)
-        self._solver, self._forecaster = Solver(), Forecaster(site)
+        self._solver, self._forecaster = solver or Solver(), Forecaster(site)
         self._locks_stores = site.schedule.lock_storage_mode or not self._policy.adapts
         self._has_choices = bool(switched_assets(site) or shifting_loads(site) or self._locks_stores)
 

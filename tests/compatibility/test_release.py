@@ -1,4 +1,4 @@
-"""What release 0.2.0 offered is still there, and what it wrote opens whole. Never edit its folder to pass these."""
+"""What release 0.1.0 offered is still there, and what it wrote opens whole. Never edit its folder to pass these."""
 
 import json
 import shutil
@@ -21,7 +21,7 @@ from tests.compatibility import surface
 from tests.scheduler.daemon.reference import at
 from tests.scheduler.daemon.rig import Rig
 
-RELEASE = Path(__file__).parent / "0.2.0"
+RELEASE = Path(__file__).parent / "0.1.0"
 SITE = RELEASE / "site.yaml"
 PAST = ("--at", surface.ARCHIVED_MOMENT, "--json")
 

@@ -1,4 +1,4 @@
-"""Wrote this folder, all but site.yaml. It runs only in a checkout of 0.2.0 (commit a177140), from its root."""
+"""Wrote this folder, all but site.yaml. It runs only in a checkout of 0.1.0 (commit a177140), from its root."""
 
 import json
 import os
