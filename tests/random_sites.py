@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.sites import MONDAY, battery, diesel, grid, load, pv, site_of
+from tests.sites import MONDAY, battery, diesel, grid, load, peak_set, pv, site_of
 
 SERIES = ("price", "demand", "sun")
 
@@ -57,7 +57,7 @@ def random_states(site, seed, now=MONDAY):
             "switched_at": now - int(random.integers(0, 9000)),
             "energy_today_kwh": random.uniform(0, 300),
             "shifted_today_kwh": random.uniform(-80, 80),
-            "month_peak_kw": random.uniform(0, 60),
+            **peak_set(random.uniform(0, 60)),
         }
         for name in site.assets
     }

@@ -9,6 +9,7 @@ from gridhelm.models.accounting.states import initial_state
 from gridhelm.models.control.planning import certain, checked_plan, day_ahead_problem
 from gridhelm.models.core.samples import Samples, SeriesData
 from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.state import Peak, Tally
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.optimisation.highs import Limits
 from gridhelm.models.optimisation.solver import Solver
@@ -72,6 +73,11 @@ def problem_of(site, series, *, start=MONDAY, step=HOUR, steps=None, **states):
     timeline = Timeline.regular(start, start + steps * step, step, site.zone)
     problem = day_ahead_problem(site, timeline, values)
     return replace(problem, scenarios=certain(values), states=states_of(site, start, **states))
+
+
+def peak_set(kw):
+    """The change to a grid's state by which `peak_price` has so much paid for."""
+    return {"tallies": {"peak_price": Tally(peaks=[Peak(kw=kw)])}}
 
 
 def states_of(site, now=MONDAY, **changes):

@@ -43,4 +43,4 @@ def emission_figures(site: Site, plan: Plan) -> dict[str, float]:
 
 def _costs(site: Site, plan: Plan, states: Mapping[str, AssetState]) -> Costs:
     for name, asset in site.assets.items():
-        yield from asset.costs(plan.assets[name], states[name], plan.timeline, plan.series)
+        yield from asset.costs(plan.assets[name], states[name], plan.timeline, plan.series, site.facts)

@@ -120,7 +120,7 @@ class Asset(Spec):
         return self.rating_kw
 
     @abstractmethod
-    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series, facts: SiteFacts) -> Costs:
         """What a schedule of it costs, from its flows alone. `state` is that at the timeline's start."""
 
     @property

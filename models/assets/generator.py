@@ -14,6 +14,7 @@ from gridhelm.models.assets.dispatchable import Dispatchable
 from gridhelm.models.assets.switching import Switch, add_switch
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.plan import Columns
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import NonNegative
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
@@ -54,7 +55,7 @@ class Generator(Dispatchable):
         lumps = self.running_cost_per_h + self.start_cost + self.stop_cost
         return super().dearest_price(problem) + lumps / (self.min_kw or self.max_kw)
 
-    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series, facts: SiteFacts) -> Costs:
         switches = np.diff(columns["running"], prepend=state.running and state.available)
         running_cost = self.running_cost_per_h * timeline.hours * columns["running"]
         yield "fuel", priced(self.fuel_price, columns["power_kw"], timeline, series) + running_cost

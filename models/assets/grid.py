@@ -1,8 +1,9 @@
 """An outside supply of any carrier."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import accumulate
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,18 +15,33 @@ from gridhelm.models.assets.base import (
     Costs,
     Legend,
     Series,
-    priced,
 )
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import HOUR, Name, NonNegative
-from gridhelm.models.core.state import AssetState, Reading
-from gridhelm.models.core.timeline import Timeline, next_month, step_end, step_start
-from gridhelm.models.core.values import Emissions, OptionalPrice, Price, Value, evaluate
+from gridhelm.models.core.state import PEAK_PRICE, AssetState, Reading
+from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.core.values import (
+    Emissions,
+    OptionalLimit,
+    OptionalPrice,
+    Price,
+    SeriesRef,
+    TimeOfUse,
+    Value,
+    evaluate,
+    highest,
+)
 from gridhelm.models.formulation.inputs import Inputs
-from gridhelm.models.tariffs.contract import HOURS_A_YEAR, MOST_CONTRACTS, Contract, settle_in_order
+from gridhelm.models.tariffs.charge import Charge, MeterFlows, Usage
+from gridhelm.models.tariffs.contract import MOST_CONTRACTS, Contract, ContractCharge
+from gridhelm.models.tariffs.demand import DemandCharge, OpenInterval
+from gridhelm.models.tariffs.demand_terms import MOST_DEMAND_CHARGES, DemandTerms
+from gridhelm.models.tariffs.energy import EnergyCharge, ExportCredit
+from gridhelm.models.tariffs.metering import Metering
+from gridhelm.models.tariffs.periods import BillingPeriods
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions
@@ -40,10 +56,13 @@ class Grid(BusAsset, Connection):
     import_price: Price
     export_price: OptionalPrice = None
     """Absent: nothing may be exported."""
-    max_import_kw: NonNegative | None = None
-    max_export_kw: NonNegative | None = None
+    max_import_kw: OptionalLimit = None
+    max_export_kw: OptionalLimit = None
     peak_price: NonNegative = 0
     """Per kW of the highest step's import in each local calendar month."""
+    demand_charges: Annotated[dict[Name, DemandTerms], Field(max_length=MOST_DEMAND_CHARGES)] = {}
+    billing_day: Annotated[int, Field(ge=1, le=31, strict=True)] = 1
+    """A billing month begins at the local midnight that starts this day, or the last day of a shorter month."""
     contracts: Annotated[dict[Name, Contract], Field(max_length=MOST_CONTRACTS)] = {}
     """Import is settled against these in the file's order, and only the rest at `import_price`."""
     co2_kg_per_kwh: Emissions = 0
@@ -52,20 +71,39 @@ class Grid(BusAsset, Connection):
     is_two_way: ClassVar[bool] = True
 
     @model_validator(mode="after")
-    def _check_export(self) -> Self:
+    def _check_keys(self) -> Self:
         if self.max_export_kw and self.export_price is None:
             raise SpecError(("max_export_kw",), "without 'export_price' nothing is exported. Add it; it may be 0")
+        if PEAK_PRICE in self.demand_charges:
+            raise SpecError(("demand_charges", PEAK_PRICE), "this name is kept for the grid's own key. Choose another")
         return self
 
     @property
     def import_limit_kw(self) -> float:
-        return float("inf") if self.max_import_kw is None else self.max_import_kw
+        """The highest at any time. `limits_kw` gives that of each step."""
+        return highest(self.max_import_kw)
 
     @property
     def export_limit_kw(self) -> float:
-        if self.export_price is None:
-            return 0
-        return float("inf") if self.max_export_kw is None else self.max_export_kw
+        return 0 if self.export_price is None else highest(self.max_export_kw)
+
+    def limits_kw(self, series: Series, timeline: Timeline) -> tuple[Floats, Floats]:
+        """The most import and the most export in each step. They may be infinite."""
+        most_in, most_out = (
+            np.maximum(evaluate(np.inf if limit is None else limit, series, timeline), 0)
+            for limit in (self.max_import_kw, 0 if self.export_price is None else self.max_export_kw)
+        )
+        return most_in, most_out
+
+    def limits_at(self, moment: float, zone: ZoneInfo, series: Mapping[str, float]) -> tuple[float, float]:
+        """The same at one moment, given the series' present values. A limit whose series is lacking is infinite."""
+
+        def at(limit: Value | None) -> float:
+            if isinstance(limit, SeriesRef) and limit.series in series:
+                return max(series[limit.series] * limit.scale + limit.offset, 0)
+            return limit.at(moment, zone) if isinstance(limit, TimeOfUse) else highest(limit)
+
+        return at(self.max_import_kw), 0 if self.export_price is None else at(self.max_export_kw)
 
     @property
     def rating_kw(self) -> float:
@@ -73,7 +111,7 @@ class Grid(BusAsset, Connection):
 
     @property
     def intake_limit_kw(self) -> float:
-        return self.max_export_kw or 0
+        return limit_kw if (limit_kw := self.export_limit_kw) < np.inf else 0
 
     @property
     def supplied_buses(self) -> frozenset[str]:
@@ -89,40 +127,55 @@ class Grid(BusAsset, Connection):
     def shown_prices(self) -> dict[str, Value | None]:
         return {"import": self.import_price, "export": self.export_price}
 
-    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
-        """Each contract in turn takes what it can, even where the spot price is lower."""
-        power_kw = columns["power_kw"]
-        left_kw = np.maximum(power_kw, 0)
-        for contract in self.contracts.values():
-            volume_kw = contract.volume_kw * contract.share_delivering(timeline)
-            taken_kw = np.minimum(left_kw, volume_kw)
-            left_kw = left_kw - taken_kw
-            yield "contracts", priced(contract.price, volume_kw if contract.take_or_pay else taken_kw, timeline, series)
-            if contract.volume_kw and contract.fee_per_year:
-                yield (
-                    "contracts",
-                    contract.fee_per_year * timeline.hours * contract.share_in_term(timeline) / HOURS_A_YEAR,
-                )
-        yield "energy", priced(self.import_price, left_kw, timeline, series)
-        yield "export", -priced(self.export_price or 0, -power_kw, timeline, series)
+    def charges(self, facts: SiteFacts) -> list[Charge]:
+        """All that it is billed for. Contracts come before the energy price, which is for what they leave."""
+        months, contracts = BillingPeriods(facts.zone, "month", self.billing_day), tuple(self.contracts.values())
+        charges: list[Charge] = []
+        if self.export_price is not None:
+            charges.append(ExportCredit("export_price", months, self.export_price))
+        for place, (name, contract) in enumerate(self.contracts.items()):
+            charges.append(ContractCharge(name, months, contract, contracts[:place]))
+        return [*charges, EnergyCharge("import_price", months, self.import_price, contracts), *self.on_demand(facts)]
+
+    def on_demand(self, facts: SiteFacts) -> list[DemandCharge]:
+        """Its demand charges, of which `peak_price` is one."""
+        charges = [
+            DemandCharge(
+                name,
+                BillingPeriods(facts.zone, terms.period, self.billing_day),
+                terms,
+                Metering(facts.zone, terms.interval, terms.when),
+            )
+            for name, terms in self.demand_charges.items()
+        ]
         if self.peak_price:
-            rises_kw = np.zeros(len(power_kw))
-            for month in range(timeline.months[-1] + 1):
-                steps, before = timeline.months == month, state.month_peak_kw if month == 0 else 0
-                rises_kw[steps] = np.diff(np.maximum.accumulate(np.maximum(power_kw[steps], before)), prepend=before)
-            yield "peak", self.peak_price * rises_kw
+            metering = Metering(facts.zone, facts.step, follows_steps=True)
+            charges.append(
+                DemandCharge(PEAK_PRICE, BillingPeriods(facts.zone), DemandTerms(price=self.peak_price), metering)
+            )
+        return charges
+
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series, facts: SiteFacts) -> Costs:
+        usage = Usage(timeline, columns["power_kw"], series, state.tallies)
+        return ((charge.kind, charge.costs(usage)) for charge in self.charges(facts))
 
     def advanced(self, state: AssetState, reading: Reading, start: float, end: float, facts: SiteFacts) -> Changes:
-        """Closes each metered step that ends in the span, and begins anew with each month."""
-        step, zone, power_kw = facts.step, facts.zone, reading.power_kw or 0
-        peak_kw, step_kwh, moment = state.month_peak_kw, state.step_import_kwh, start
-        while (closes := step_end(moment, step, zone)) <= end:
-            step_kwh += power_kw * (closes - moment) / HOUR
-            peak_kw = max(peak_kw, step_kwh * HOUR / (closes - step_start(moment, step, zone)))
-            if closes == next_month(moment, zone):
-                peak_kw = 0
-            step_kwh, moment = 0, closes
-        return {"month_peak_kw": peak_kw, "step_import_kwh": step_kwh + power_kw * (end - moment) / HOUR}
+        tallies = {
+            charge.name: tally
+            for charge in self.charges(facts)
+            if (tally := charge.tallied(state.tallies.get(charge.name), reading.power_kw, start, end))
+        }
+        return {"tallies": tallies}
+
+    def open_intervals(
+        self, state: AssetState, now: float, facts: SiteFacts, planned: Mapping[str, float] | None = None
+    ) -> list[OpenInterval]:
+        """One for each demand charge that counts now. `planned` is a solved plan's row for the present step."""
+        intervals = (
+            charge.open_interval(state.tallies, now, (planned or {}).get(charge.level_column, 0))
+            for charge in self.on_demand(facts)
+        )
+        return [interval for interval in intervals if interval]
 
     def next_kwh_price(
         self, import_kw: Floats | float, series: Mapping[str, Floats], timeline: Timeline, co2_price: float = 0
@@ -146,61 +199,38 @@ class Grid(BusAsset, Connection):
         return tuple(price for price in prices if price is not None)
 
     def dearest_price(self, problem: Inputs) -> float:
-        return super().dearest_price(problem) + self.peak_price * HOUR / problem.facts.step
+        per_kw = sum(charge.terms.highest_price for charge in self.on_demand(problem.facts))
+        return super().dearest_price(problem) + per_kw * HOUR / problem.facts.step
 
     def most_flow_kw(self, problem: Inputs) -> float:
         # One connection can feed another, within their ratings.
-        return max((limit for limit in (self.max_import_kw, self.max_export_kw) if limit), default=0)
+        limits = (limit for limit in (self.max_import_kw, self.max_export_kw) if limit)
+        return max((float(problem.value(limit).max(initial=0)) for limit in limits), default=0)
 
     def formulate(self, block: "Block") -> None:
-        """Import or export, never both: cost = Δt·(import price·import − export price·export) + the peak charge."""
+        """Import or export, never both. Each charge adds its own term."""
         name = block.name
 
-        def limit(key: str, rating_kw: float) -> "Expressions":
-            return block.input(key, lambda p: p.available(name) * min(rating_kw, p.most_flow_kw))
+        def limit(key: str, of: Callable[[Floats, Floats], Floats]) -> "Expressions":
+            def bound_kw(problem: Inputs) -> Floats:
+                limit_kw = of(*self.limits_kw(problem.scenarios.values, problem.timeline))
+                return np.asarray(problem.available(name) * np.minimum(limit_kw, problem.most_flow_kw))
 
-        imported = power = block.variable("import", limit("max_import", self.import_limit_kw))
+            return block.input(key, bound_kw)
+
+        imported = power = block.variable("import", limit("max_import", lambda most_in, _: most_in))
         block.discourage(imported)
+        exported = None
         if self.export_price is not None:
-            exported = block.variable("export", limit("max_export", self.export_limit_kw))
-            block.pay(-block.hours * block.varying("export_price", self.export_price) * exported)
+            exported = block.variable("export", limit("max_export", lambda _, most_out: most_out))
             block.discourage(exported)
             block.exclusive(imported, exported)
             power = imported - exported
-        at_spot = imported
+        flows = MeterFlows(imported, exported, power, imported, self.import_limit_kw)
         if self.contracts:
-            most_kw = limit("most_either_way", max(self.import_limit_kw, self.export_limit_kw))
-            at_spot = settle_in_order(block, self.contracts, imported, power, most_kw)
-        block.pay(block.hours * block.varying("import_price", self.import_price) * at_spot)
-        if self.peak_price:
-            self._charge_peak(block, power)
+            flows.most_kw = limit("most_either_way", np.maximum)
+        for charge in self.charges(block.structure(lambda p: p.facts)):
+            charge.formulate(block, flows)
         self.price_emissions(block, imported)
         block.inject(self.bus, power)
         block.output("power_kw", power)
-
-    def _charge_peak(self, block: "Block", power: "Expressions") -> None:
-        """Each month's peak is at least every step's mean import, and only its rise is paid."""
-        name = block.name
-        months = block.periods("months", lambda p: p.timeline.months)
-
-        def free_kw(problem: Inputs) -> Floats:
-            return np.asarray(problem.states[name].month_peak_kw * (np.arange(len(months)) == 0))
-
-        def first_step(problem: Inputs) -> tuple[float, float]:
-            """A solve in mid-step shares the metered step with what was imported before it."""
-            now, step, zone = problem.timeline.start, problem.facts.step, problem.facts.zone
-            began, ends = step_start(now, step, zone), step_end(now, step, zone)
-            if not problem.rolling or began == now:
-                return 1, 0
-            return (ends - now) / (ends - began), problem.states[name].step_import_kwh * HOUR / (ends - began)
-
-        free = block.input("free_peak", free_kw, size=len(months))
-        peak = block.variable("peak", lower=free, size=len(months))
-        share_and_past = block.input("first_step", first_step, size=2)
-        metered = np.concatenate([share_and_past[:1] * power[:1] + share_and_past[1:], power[1:]])
-        ceiling = np.zeros(block.steps, dtype=object)
-        for month, (steps, member) in enumerate(months):
-            ceiling[steps] += member * peak[month : month + 1]
-        block.at_most("peak_import", metered, ceiling)
-        block.pay(self.peak_price * (peak - free))
-        block.output("peak_kw", ceiling)

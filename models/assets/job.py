@@ -1,6 +1,7 @@
 """A flexible job: so much energy between a start and a deadline."""
 
 from collections.abc import Callable
+from datetime import date, timedelta
 from functools import lru_cache
 from itertools import permutations
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
@@ -21,12 +22,14 @@ from gridhelm.models.assets.device import (
 from gridhelm.models.assets.job_layout import JobLayout
 from gridhelm.models.assets.job_runs import RecurringRun, is_displaced, usable_span
 from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.holidays import Holidays
 from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import DAY, HOUR
 from gridhelm.models.core.state import AssetState, JobRequest, Reading
 from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.core.values import observing
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
 
@@ -58,7 +61,9 @@ class Job(Switchable):
             if run.energy_kwh > (most_kwh := self.max_kw * run.length_s / HOUR) * (1 + 1e-9):
                 fits = f"at {self.max_kw:g} kW, at most {most_kwh:g} kWh fit between 'from' and 'to'"
                 raise SpecError(("runs", index, "energy_kwh"), f"{fits}. Widen the window, or ask for less")
-        for (index, run), (_, other) in permutations(enumerate(self.runs), 2):
+        # The site's holidays are not known here. Two days in every five meet each weekday, before and after.
+        holidays = Holidays(dates=tuple(date(1970, 1, 1) + timedelta(day) for day in range(700) if day % 5 < 2))
+        for (index, run), (_, other) in permutations(enumerate(observing(self.runs, holidays)), 2):
             openings = np.arange(_CALENDAR_DAYS) * DAY + run.opens_s
             if (run.holds(openings) & other.holds(openings)).any():
                 clash = f"this run opens during the one from {other.start:%H:%M}"
@@ -69,7 +74,7 @@ class Job(Switchable):
     def is_switched(self) -> bool:
         return self.min_kw > 0
 
-    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series, facts: SiteFacts) -> Costs:
         return iter(())
 
     def safe_setpoint(self, state: AssetState, now: float, facts: SiteFacts, held: Setpoint | None = None) -> Setpoint:

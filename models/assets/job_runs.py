@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridhelm.models.core.arrays import Floats, Ints
-from gridhelm.models.core.spec import DAY, HOUR, MINUTE, Positive
+from gridhelm.models.core.spec import HOUR, Positive
 from gridhelm.models.core.state import JobRequest
 from gridhelm.models.core.timeline import Timeline, iso, local_date, local_moment, step_end, step_start
-from gridhelm.models.core.values import WEEKDAYS, Window
+from gridhelm.models.core.values import Window
 
 RECURRING = "recurring "
 """Begins the id of a run that comes from the site file."""
@@ -20,22 +20,13 @@ RECURRING = "recurring "
 class RecurringRun(Window):
     energy_kwh: Positive
 
-    @property
-    def opens_s(self) -> int:
-        return self.start.hour * HOUR + self.start.minute * MINUTE
-
-    @property
-    def length_s(self) -> int:
-        """By the wall clock."""
-        return (self.end.hour * HOUR + self.end.minute * MINUTE - self.opens_s) % DAY or DAY
-
     def between(self, start: float, end: float, zone: ZoneInfo) -> Iterator[JobRequest]:
         """Its occurrences that touch the span."""
         day, last = local_date(start, zone) - timedelta(days=1), local_date(end, zone)
         while day <= last:
             opens = local_moment(day, self.start, zone)
             closes = local_moment(day + timedelta(days=self.end <= self.start), self.end, zone)
-            if WEEKDAYS[day.weekday()] in self.days and day.month in self.months and opens < end and closes > start:
+            if opens < end and closes > start and self.opens_on(np.array([day], "datetime64[D]").astype(np.int64))[0]:
                 yield JobRequest(id=RECURRING + iso(opens), start=opens, deadline=closes, energy_kwh=self.energy_kwh)
             day += timedelta(days=1)
 

@@ -15,6 +15,7 @@ from gridhelm.models.assets.base import (
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import KeyPath, SpecError
 from gridhelm.models.core.plan import Columns
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import Efficiency, Name, NonNegative
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
@@ -56,7 +57,7 @@ class Line(Connection):
     def most_flow_kw(self, problem: Inputs) -> float:
         return 0
 
-    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series, facts: SiteFacts) -> Costs:
         return iter(())
 
     def shown_columns(self, columns: Columns) -> dict[str, str]:

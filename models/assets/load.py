@@ -76,7 +76,7 @@ class Load(Profiled):
     def profile(self) -> Value:
         return self.demand
 
-    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series, facts: SiteFacts) -> Costs:
         if self.shift:
             yield "shifting", priced(self.shift.price, -columns["shift_kw"], timeline, series)
         if self.shed_price is not None:

@@ -109,7 +109,7 @@ class Renewable(Profiled):
     def profile(self) -> Value | None:
         return self.available
 
-    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series, facts: SiteFacts) -> Costs:
         return iter(())
 
     def unsteered_kw(self, reading: Reading, told: Setpoint | None) -> float | None:

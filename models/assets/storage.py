@@ -13,6 +13,7 @@ from gridhelm.models.assets.base import (
 from gridhelm.models.assets.store import Store
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.plan import Columns
+from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import DAY
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline, wall_clock
@@ -33,7 +34,7 @@ class Storage(Store):
     def dearest_price(self, problem: Inputs) -> float:
         return self.wear_price + self.charge_price
 
-    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series) -> Costs:
+    def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series, facts: SiteFacts) -> Costs:
         power_kw = columns["power_kw"]
         charging = priced(self.charge_price, -power_kw, timeline, series)
         yield "wear", priced(self.wear_price, power_kw, timeline, series) + charging

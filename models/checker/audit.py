@@ -1,26 +1,45 @@
 """Holds a whole schedule against the site file: each asset by its rules, and each bus by its balance."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from gridhelm.models.accounting.bill import emission_figures, settle
 from gridhelm.models.checker import connections, generators, jobs, loads, renewables, stores  # noqa: F401 (they enter their rules)
+from gridhelm.models.checker.demand import DemandAudit
 from gridhelm.models.checker.inspection import RULES, Context, Inspection
 from gridhelm.models.core.errors import PlanningError
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.site import Site
+from gridhelm.models.tariffs.charge import Usage
 
 __all__ = ["Audit", "Context", "certify"]
+
+_DEMAND_TOLERANCE_KW = 1e-5
 
 
 def certify(site: Site, plan: Plan, context: Context) -> Plan:
     """The plan with its bill and violations. Raises `PlanningError` if it has a fault."""
     audit = Audit(site, plan, context)
-    if audit.faults:
-        raise PlanningError(f"the plan failed its check: {'; '.join(audit.faults[:3])}")
+    if faults := audit.faults or list(_demand_faults(site, plan, context)):
+        raise PlanningError(f"the plan failed its check: {'; '.join(faults[:3])}")
     figures = {**plan.figures, **emission_figures(site, plan)}
     return replace(plan, bill=settle(site, plan, context.states), violations=tuple(audit.violations), figures=figures)
+
+
+def _demand_faults(site: Site, plan: Plan, context: Context) -> Iterator[str]:
+    """Holds the bill's demand charges against the checker's own."""
+    for name, grid in site.grids.items():
+        usage = Usage(plan.timeline, plan.assets[name]["power_kw"], plan.series, context.states[name].tallies)
+        for charge in grid.on_demand(site.facts) if grid.demand_charges else ():
+            if charge.name in grid.demand_charges:
+                tally = charge.tally_at(usage.tallies, plan.timeline.start) if charge.name in usage.tallies else None
+                audit = DemandAudit(charge.terms, grid.billing_day, site.holidays, plan.timeline, tally)
+                least, most = audit.cost_range(usage.power_kw, _DEMAND_TOLERANCE_KW)
+                billed, rounding = charge.costs(usage).sum(), 1e-9 * max(abs(most), 1)
+                if not least - rounding <= billed <= most + rounding:
+                    yield f"{name}: demand charge '{charge.name}' is billed as {billed:.6g}, and comes to {most:.6g}"
 
 
 class Audit(Inspection):

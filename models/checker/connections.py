@@ -11,7 +11,8 @@ from gridhelm.models.core.plan import Columns
 def check_grid(check: Inspection, grid: Grid, columns: Columns) -> None:
     power = columns["power_kw"]
     most_in, most_out = (
-        np.inf if limit is None else check.value(limit) for limit in (grid.max_import_kw, grid.max_export_kw)
+        np.inf if limit is None else np.maximum(check.value(limit), 0)
+        for limit in (grid.max_import_kw, grid.max_export_kw)
     )
     check.require("connection limit", power, 0 if grid.export_price is None else -most_out, most_in)
     check.require("outage", power * (check.available == 0), 0, 0)

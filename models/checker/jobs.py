@@ -12,7 +12,6 @@ from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.spec import HOUR
 from gridhelm.models.core.state import JobRequest
 from gridhelm.models.core.timeline import Timeline, local_date, local_moment, step_end, step_start
-from gridhelm.models.core.values import WEEKDAYS
 
 _NEGLIGIBLE_S = 5
 _FROM_THE_SITE_FILE = "recurring "
@@ -67,7 +66,7 @@ def _recurring(job: Job, timeline: Timeline) -> Iterator[JobRequest]:
     first, last = (local_date(moment, timeline.zone).toordinal() for moment in (timeline.start, timeline.end))
     for day in map(date.fromordinal, range(first - 1, last + 1)):
         for run in job.runs:
-            if day.month in run.months and WEEKDAYS[day.weekday()] in run.days:
+            if run.opens_on(np.array([day], "datetime64[D]").astype(np.int64))[0]:
                 closing_day = day if run.start < run.end else day + timedelta(days=1)
                 start, deadline = (
                     local_moment(day, run.start, timeline.zone),

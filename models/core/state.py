@@ -1,6 +1,11 @@
 """What carries over from one solve to the next, and what devices and operators tell the controller."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+PEAK_PRICE = "peak_price"
+"""The name of the demand charge that a grid's key of that name stands for."""
 
 
 class Record(BaseModel):
@@ -33,6 +38,28 @@ class JobRequest(Record):
     delivered_kwh: float = 0
 
 
+class Peak(Record):
+    """A day's highest mean import."""
+
+    kw: float
+    at: int | None = None
+    """The start of its interval. None: it was given, not measured."""
+
+
+class Tally(Record):
+    """What a charge has metered so far. Each kind uses the fields that apply to it."""
+
+    at: float | None = None
+    """Up to when. None: up to the moment of the state that holds it."""
+    interval_kwh: float = 0
+    unseen_s: float = 0
+    """The energy of the metering interval under way, and for how much of it the power was not known."""
+    peaks: tuple[Peak, ...] = ()
+    """Of the present period's days, highest first."""
+    past_kw: tuple[float, ...] = ()
+    """The measured demand of earlier periods, newest first."""
+
+
 class AssetState(Record):
     """An asset's condition at a moment. Each type uses the fields that apply to it."""
 
@@ -50,11 +77,19 @@ class AssetState(Record):
     """Positive when more has been served than was demanded."""
     demanded_today_kwh: float = 0
     shed_today_kwh: float = 0
-    month_peak_kw: float = 0
-    step_import_kwh: float = 0
-    """Net import so far in the present step, which counts towards the month's peak when the step ends."""
+    tallies: dict[str, Tally] = {}
+    """A grid's, by charge."""
     jobs: tuple[JobRequest, ...] = ()
     """Announced runs, and the recurring ones that have begun."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_month_peak(cls, fields: Any) -> Any:
+        """Release 0.1 stored the tally of `peak_price` as two fields."""
+        if not isinstance(fields, dict) or not (fields.get("month_peak_kw") or fields.get("step_import_kwh")):
+            return fields
+        peaks = [{"kw": peak_kw}] if (peak_kw := fields.get("month_peak_kw")) else []
+        return {"tallies": {PEAK_PRICE: {"interval_kwh": fields.get("step_import_kwh", 0), "peaks": peaks}}} | fields
 
 
 class Override(Record):

@@ -1,21 +1,23 @@
-"""Keys that may vary in time: a number, a series, or a time-of-use table."""
+"""Keys that may vary in time: a number, a series, or a table of windows."""
 
 from collections.abc import Iterator, Mapping
 from datetime import time
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, cast, get_args
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Discriminator, Field, PrivateAttr, Tag, model_validator
 
 from gridhelm.models.core.arrays import Flags, Floats, Ints
-from gridhelm.models.core.errors import KeyPath
+from gridhelm.models.core.errors import KeyPath, SpecError
+from gridhelm.models.core.holidays import Holidays
 from gridhelm.models.core.spec import DAY, HOUR, MINUTE, ClockTime, Name, Number, Spec, ZoneName
 from gridhelm.models.core.timeline import Timeline, wall_clock
 from gridhelm.models.core.units import Quantity
 
-Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+DayKind = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun", "holiday"]
+DAY_KINDS: tuple[DayKind, ...] = get_args(DayKind)
+SectionT = TypeVar("SectionT")
 
 
 class SeriesRef(Spec):
@@ -31,42 +33,104 @@ class Window(Spec):
 
     start: ClockTime = Field(time(), alias="from")
     end: ClockTime = Field(time(), alias="to")
-    days: tuple[Weekday, ...] = WEEKDAYS
+    days: tuple[DayKind, ...] = DAY_KINDS
+    """A holiday counts as `holiday`, and not as its weekday."""
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = tuple(range(1, 13))
+    _holidays: Holidays | None = PrivateAttr(None)
+
+    @property
+    def opens_s(self) -> int:
+        return self.start.hour * HOUR + self.start.minute * MINUTE
+
+    @property
+    def length_s(self) -> int:
+        """By the wall clock."""
+        return (self.end.hour * HOUR + self.end.minute * MINUTE - self.opens_s) % DAY or DAY
+
+    def opens_on(self, days: Ints) -> Flags:
+        """Local days are counted from the epoch."""
+        kinds = (days + 3) % 7  # the epoch was a Thursday
+        if self._holidays and self.days != DAY_KINDS:
+            kinds = np.where(self._holidays.holds(days), DAY_KINDS.index("holiday"), kinds)
+        months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+        return np.isin(kinds, [DAY_KINDS.index(name) for name in self.days]) & np.isin(months, self.months)
 
     def holds(self, local_seconds: Ints) -> Flags:
-        opens, closes = (clock.hour * HOUR + clock.minute * MINUTE for clock in (self.start, self.end))
-        day, since_opening = np.divmod(local_seconds - opens, DAY)
-        weekday = (day + 3) % 7  # the epoch was a Thursday
-        month = day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+        days, since_opening = np.divmod(local_seconds - self.opens_s, DAY)
+        if not len(days):
+            return np.zeros(0, dtype=bool)
+        first = days.min()
         return np.asarray(
-            (since_opening < ((closes - opens) % DAY or DAY))
-            & np.isin(weekday, [WEEKDAYS.index(name) for name in self.days])
-            & np.isin(month, self.months)
+            (since_opening < self.length_s) & self.opens_on(np.arange(first, days.max() + 1))[days - first]
         )
 
 
+def observing(section: SectionT, holidays: Holidays | None) -> SectionT:
+    """The section with every window in it told of the site's holidays. What needs no change is not copied."""
+    if isinstance(section, Window):
+        if section._holidays == holidays:
+            return section
+        window = section.model_copy()
+        window._holidays = holidays
+        return window
+    if not isinstance(section, BaseModel | dict | tuple):
+        return section
+    parts: dict[Any, Any] = dict(enumerate(section) if isinstance(section, tuple) else section)
+    changed = {key: new for key, part in parts.items() if (new := observing(part, holidays)) is not part}
+    if not changed:
+        return section
+    if isinstance(section, BaseModel):
+        return section.model_copy(update=changed)
+    return cast(SectionT, tuple((parts | changed).values()) if isinstance(section, tuple) else parts | changed)
+
+
 class TariffPeriod(Window):
-    price: Number
+    price: Number | None = None
+    value: Number | None = None
+    """In place of `price`, in the table of a key that is no price."""
+
+    @model_validator(mode="after")
+    def _check_amount(self) -> Self:
+        if (self.price is None) == (self.value is None):
+            raise SpecError((), "a period needs either 'price', or 'value' where the key is no price")
+        return self
+
+    @property
+    def amount(self) -> float:
+        return self.price or self.value or 0
 
 
 class TimeOfUse(Spec):
-    """A price by local time. The first period that matches wins."""
+    """A price or another value by local time. The first period that matches wins."""
 
     default: Number
     periods: tuple[TariffPeriod, ...]
     timezone: ZoneName | None = None
     """The zone of the periods' times, where it is not the site's."""
 
+    @property
+    def amounts(self) -> list[float]:
+        """All that it can give."""
+        return [self.default, *(period.amount for period in self.periods)]
+
     def mean_over(self, timeline: Timeline) -> Floats:
         zone = ZoneInfo(self.timezone) if self.timezone else timeline.zone
-        return timeline.mean_of(lambda moments: self._prices_at(wall_clock(moments, zone)))
+        return timeline.mean_of(lambda moments: self._amounts_at(wall_clock(moments, zone)))
 
-    def _prices_at(self, local: Ints) -> Floats:
-        prices = np.full(len(local), float(self.default))
+    def at(self, moment: float, zone: ZoneInfo) -> float:
+        local = wall_clock(np.array([int(moment)]), ZoneInfo(self.timezone) if self.timezone else zone)
+        return float(self._amounts_at(local)[0])
+
+    def _amounts_at(self, local: Ints) -> Floats:
+        amounts = np.full(len(local), float(self.default))
         for period in reversed(self.periods):
-            prices[period.holds(local)] = period.price
-        return prices
+            amounts[period.holds(local)] = period.amount
+        return amounts
+
+    def check_gives(self, quantity: Quantity, path: KeyPath) -> None:
+        for index, period in enumerate(self.periods):
+            if period.price is not None and quantity != Quantity.PRICE:
+                raise SpecError((*path, "periods", index, "price"), f"this key needs {quantity}: write 'value' here")
 
 
 def _form(value: object) -> str:
@@ -79,6 +143,13 @@ def _expand_name(value: object) -> object:
     return {"series": value} if isinstance(value, str) else value
 
 
+def _refuse_negative(value: float | SeriesRef | TimeOfUse | None) -> object:
+    amounts = value.amounts if isinstance(value, TimeOfUse) else [value]
+    if any(isinstance(amount, int | float) and amount < 0 for amount in amounts):
+        raise ValueError("a limit must be at least 0")
+    return value
+
+
 Value = Annotated[
     Annotated[Number, Tag("<number>")] | Annotated[SeriesRef, Tag("<series>")] | Annotated[TimeOfUse, Tag("<table>")],
     Discriminator(_form),
@@ -87,6 +158,7 @@ Value = Annotated[
 """Annotate a field of this type with its `Quantity`, and the site checks the unit of the series that it names."""
 
 Power = Annotated[Value, Quantity.POWER]
+OptionalLimit = Annotated[Value | None, Quantity.POWER, AfterValidator(_refuse_negative)]
 Price = Annotated[Value, Quantity.PRICE]
 OptionalPrice = Annotated[Value | None, Quantity.PRICE]
 Emissions = Annotated[Value, Quantity.EMISSIONS]
@@ -99,6 +171,13 @@ def evaluate(value: Value, series: Mapping[str, Floats], timeline: Timeline) -> 
     if isinstance(value, TimeOfUse):
         return value.mean_over(timeline)
     return np.full(len(timeline), float(value))
+
+
+def highest(value: Value | None) -> float:
+    """The most that a limit is at any time. Infinite where there is none, or where a series gives it."""
+    if isinstance(value, TimeOfUse):
+        return max(value.amounts)
+    return np.inf if value is None or isinstance(value, SeriesRef) else value
 
 
 def varying_keys(section: object, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Value, Quantity]]:

@@ -17,6 +17,8 @@ from gridhelm.models.core.values import Value, evaluate
 from gridhelm.models.formulation.weights import Penalty
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.site import Site
+from gridhelm.models.tariffs.charge import Usage
+from gridhelm.models.tariffs.demand import DemandCharge
 
 NOISE_KW = 1e-3
 
@@ -32,6 +34,7 @@ class Situation:
     states: Mapping[str, AssetState]
     step: int
     _prices: dict[str, Floats] = field(default_factory=dict)
+    _binding: dict[str, list[tuple[DemandCharge, Flags]]] = field(default_factory=dict)
 
     @property
     def start(self) -> int:
@@ -139,7 +142,7 @@ class Situation:
         if supplied_kw[run.start] <= 0:
             if self.is_surplus(bus, -supplied_kw)[run].all():
                 return f"{text} on the site's own surplus"
-        elif any(self._peak_binds(name)[run].any() for name in self.grids(bus)):
+        elif any(binds[run].any() for name in self.grids(bus) for _, binds in self._binding_charges(name)):
             return f"{text} against the peak charge"
         elif self.grids(bus) and any(self.obstacle(bus, step=step) for step in range(run.start, run.stop)):
             return f"{text} when no more can be imported"
@@ -193,7 +196,7 @@ class Situation:
         for name, grid in grids.items():
             if grid.bus not in reached:
                 continue
-            limit_kw = grid.export_limit_kw if exporting else grid.import_limit_kw
+            limit_kw = float(grid.limits_kw(self.plan.series, self.plan.timeline)[exporting][step])
             if not reaches(self.plan.assets[name]["power_kw"][step] * (-1 if exporting else 1), limit_kw):
                 return None
             direction = "export" if exporting else "import"
@@ -222,18 +225,25 @@ class Situation:
         return reached, [clause for there, clause in full if there not in reached]
 
     def peak_held(self, bus: str) -> str | None:
-        """A clause that names the peak charge, if it is what keeps the import from rising now."""
-        for name, grid in self.grids(bus).items():
-            if self._peak_binds(name)[self.step]:
-                charge = f"{figure(grid.peak_price)} {self.site.currency}"
-                return f"to hold '{name}' at {kw(self.planned(name))}, as a higher peak costs {charge} per kW"
+        """A clause that names a demand charge, if it is what keeps the import from rising now."""
+        for name in self.grids(bus):
+            held = [charge for charge, binds in self._binding_charges(name) if binds[self.step]]
+            if held:
+                charge = max(held, key=lambda charge: charge.terms.highest_price)
+                level = self.planned(name)
+                return f"to hold '{name}' at {kw(level)}, as {charge.describe_rise(level, self.site.currency)}"
         return None
 
-    def _peak_binds(self, name: str) -> Flags:
-        """At the month's peak, or below it with a price above the tariff: in some scenario the peak is reached."""
-        grid, power_kw, months = self._grids[name], self.plan.assets[name]["power_kw"], self.plan.timeline.months
-        peaks_kw = np.array([power_kw[months == month].max() for month in range(months[-1] + 1)])
-        peaks_kw[0] = max(peaks_kw[0], self.state(name).month_peak_kw)
-        is_dearer = self.prices(grid.bus) > self.values(grid.import_price) + 2 * self.price_resolution
-        is_at_peak = power_kw >= peaks_kw[months] * (1 - 1e-4) - NOISE_KW
-        return np.asarray((grid.peak_price > 0) & (power_kw > NOISE_KW) & (is_at_peak | is_dearer))
+    def _binding_charges(self, name: str) -> list[tuple[DemandCharge, Flags]]:
+        """At the period's peak, or below it with a price above the tariff: in some scenario the peak is reached."""
+        grid, power_kw = self._grids[name], self.plan.assets[name]["power_kw"]
+        if name not in self._binding:
+            self._binding[name] = []
+            usage = Usage(self.plan.timeline, power_kw, self.plan.series, self.state(name).tallies)
+            for charge in grid.on_demand(self.site.facts):
+                headroom_kw = charge.headroom_kw(usage)
+                is_dearer = self.prices(grid.bus) > self.values(grid.import_price) + 2 * self.price_resolution
+                is_at_peak = headroom_kw <= 1e-4 * power_kw + NOISE_KW
+                binds = (power_kw > NOISE_KW) & np.isfinite(headroom_kw) & (is_at_peak | is_dearer)
+                self._binding[name].append((charge, binds))
+        return self._binding[name]

@@ -81,7 +81,7 @@ class _Headroom:
         self._hours = site.schedule.step / HOUR
         self.by_bus: dict[str, Operand] = defaultdict(float)
         for name, grid in electric(site, Grid).items():
-            limit_kw = 0 if name in failing else self._rating(name, grid.import_limit_kw)
+            limit_kw = 0 if name in failing else self._import_limit(name, grid)
             self.by_bus[grid.bus] += limit_kw - self._power(name)
         for name, unit in electric(site, Generator).items():
             self.by_bus[unit.bus] += self._generator(name, unit)
@@ -96,6 +96,12 @@ class _Headroom:
 
     def _rating(self, name: str, rating_kw: float) -> "Expressions":
         return self._block.input(f"{name} rating", lambda p: p.available(name) * min(rating_kw, p.most_flow_kw))
+
+    def _import_limit(self, name: str, grid: Grid) -> "Expressions":
+        return self._block.input(
+            f"{name} rating",
+            lambda p: p.available(name) * np.minimum(grid.limits_kw(p.scenarios.values, p.timeline)[0], p.most_flow_kw),
+        )
 
     def _generator(self, name: str, unit: Generator) -> "Expressions":
         running = self._network.blocks[name].outputs.get("running")

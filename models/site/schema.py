@@ -5,14 +5,15 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from gridhelm.models.assets import AnyAsset, Asset, AssetGroup
 from gridhelm.models.core.errors import SpecError, suggest
+from gridhelm.models.core.holidays import Holidays
 from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import Currency, Name, Spec, ZoneName
-from gridhelm.models.core.units import EXAMPLE_UNITS, Quantity
-from gridhelm.models.core.values import SeriesRef, TimeOfUse, varying_keys
+from gridhelm.models.core.units import EXAMPLE_UNITS
+from gridhelm.models.core.values import SeriesRef, TimeOfUse, observing, varying_keys
 from gridhelm.models.settings.control import Control, Schedule
 from gridhelm.models.settings.daemon import DaemonSettings
 from gridhelm.models.settings.influx import InfluxSettings
@@ -39,6 +40,7 @@ class Site(Spec, AssetGroup):
     timezone: ZoneName
     currency: Currency
     """An ISO 4217 code, such as EUR."""
+    holidays: Holidays | None = None
     schedule: Schedule = Schedule()
     control: Control = Control()
     resilience: Resilience = Resilience()
@@ -51,6 +53,11 @@ class Site(Spec, AssetGroup):
         Field(min_length=1, max_length=1000),
     ]
     assets: Annotated[dict[Name, AnyAsset], Field(min_length=1, max_length=2000)]
+
+    @field_validator("resilience", "assets")
+    @classmethod
+    def _observe_holidays(cls, section: object, info: ValidationInfo) -> object:
+        return observing(section, info.data.get("holidays"))
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """Without what was cached, which the update may outdate."""
@@ -132,8 +139,8 @@ class Site(Spec, AssetGroup):
             if self.influx is None and (sides := series.sides_in_influx):
                 raise SpecError(("series", name, sides[0]), "a measurement needs the site's 'influx' section")
         for path, value, quantity in varying_keys(self):
-            if isinstance(value, TimeOfUse) and quantity != Quantity.PRICE:
-                raise SpecError(path, f"a time-of-use table gives a price, and this key needs {quantity}")
+            if isinstance(value, TimeOfUse):
+                value.check_gives(quantity, path)
             if not isinstance(value, SeriesRef):
                 continue
             if value.series not in self.series:

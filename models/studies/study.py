@@ -124,8 +124,8 @@ def _check_used(site: Site, path: KeyPath, name: str, used: set[str]) -> None:
 
 
 def _check_value(site: Site, path: KeyPath, value: Value, quantity: Quantity) -> None:
-    if isinstance(value, TimeOfUse) and quantity != Quantity.PRICE:
-        raise SpecError(path, f"a time-of-use table gives a price, and this key needs {quantity}")
+    if isinstance(value, TimeOfUse):
+        value.check_gives(quantity, path)
     if isinstance(value, SeriesRef):
         _check_known(site, path, value.series)
         if (series := site.series[value.series]).conversion.quantity != quantity:

@@ -1,6 +1,7 @@
 """A forward contract: so many kW of a grid's import at an agreed price."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Annotated, Self
 
@@ -12,6 +13,7 @@ from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.spec import DAY, Day, NonNegative, Spec
 from gridhelm.models.core.timeline import Timeline, wall_clock
 from gridhelm.models.core.values import Price, Window
+from gridhelm.models.tariffs.charge import MeterFlows, PerKwhCharge, Usage
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions, Operand
@@ -64,48 +66,66 @@ class Contract(ContractTerms):
     volume_kw: NonNegative
 
 
-def settle_in_order(
-    block: "Block", contracts: Mapping[str, Contract], imported: "Expressions", power: "Expressions", most_kw: "Operand"
-) -> "Expressions":
-    """Pays the contracts, and returns the import that is left for the spot price.
+def uncovered_kw(usage: Usage, contracts: Iterable[Contract]) -> Floats:
+    """The import that is left when each contract has taken what it can, even where the spot price is lower."""
+    covered_kw = sum(contract.volume_kw * contract.share_delivering(usage.timeline) for contract in contracts)
+    return np.maximum(usage.power_kw - covered_kw, 0)
 
-    What goes beyond the first k contracts is max(0, power − their volumes), whatever the prices: there is either
-    some power beyond them, or some of their volume unused. Where prices rise in that order, no binary is needed.
-    """
-    before: Expressions = imported
-    covered: Operand = 0
-    most_covered: Operand = 0
-    for name, contract in contracts.items():
-        delivering, volume = _add_volume(block, name, contract)
-        covered, most_covered = covered + delivering * volume, most_covered + delivering * contract.volume_kw
-        beyond = block.variable(f"beyond:{name}", most_kw)
-        unused = block.variable(f"unused:{name}", most_covered if power is imported else most_covered + most_kw)
-        block.equal(f"order:{name}", power - covered, beyond - unused)
+
+@dataclass(frozen=True, eq=False)
+class ContractCharge(PerKwhCharge):
+    kind = "contracts"
+    contract: Contract
+    earlier: tuple[Contract, ...] = ()
+    """Those that take their part of the import first."""
+
+    def billed_kw(self, usage: Usage) -> Floats:
+        volume_kw = self.contract.volume_kw * self.contract.share_delivering(usage.timeline)
+        return volume_kw if self.contract.take_or_pay else np.minimum(uncovered_kw(usage, self.earlier), volume_kw)
+
+    def costs(self, usage: Usage) -> Floats:
+        contract, timeline = self.contract, usage.timeline
+        costs = usage.priced(contract.price, self.billed_kw(usage))
+        if contract.volume_kw and contract.fee_per_year:
+            costs = costs + contract.fee_per_year * timeline.hours * contract.share_in_term(timeline) / HOURS_A_YEAR
+        return costs
+
+    def formulate(self, block: "Block", flows: MeterFlows) -> None:
+        """What goes beyond this contract and the earlier ones is max(0, power − their volumes), whatever the prices.
+
+        There is either some power beyond them, or some of their volume unused. Where prices rise in the contracts'
+        order, no binary is needed.
+        """
+        name, contract = self.name, self.contract
+        delivering, volume = self._add_volume(block)
+        flows.covered = flows.covered + delivering * volume
+        flows.most_covered = flows.most_covered + delivering * contract.volume_kw
+        beyond = block.variable(f"beyond:{name}", flows.most_kw)
+        most_unused = flows.most_covered if flows.exported is None else flows.most_covered + flows.most_kw
+        unused = block.variable(f"unused:{name}", most_unused)
+        block.equal(f"order:{name}", flows.net - flows.covered, beyond - unused)
         block.exclusive(beyond, unused)
         block.discourage(beyond, weight=0.01)
-        taken = before - beyond
+        taken, flows.uncovered = flows.uncovered - beyond, beyond
         block.at_most(f"taken:{name}", 0, taken)
         block.at_most(f"volume:{name}", taken, delivering * volume)
         price = block.varying(f"price:{name}", contract.price)
         block.pay(block.hours * price * (delivering * volume if contract.take_or_pay else taken))
         if isinstance(volume, np.ndarray):  # an offer, of which no more is signed than is ever taken
             block.output(f"taken_kw:{name}", taken)
-        before = beyond
-    return before
 
-
-def _add_volume(block: "Block", name: str, contract: Contract) -> tuple["Expressions", "Operand"]:
-    """Pays the fee. Returns the share of each step in which the contract delivers, and its volume."""
-    grid = block.name
-    volume: Operand = contract.volume_kw
-    signed: Operand = float(contract.volume_kw > 0)
-    if block.structure(lambda p: name in p.terms_of(grid).offers):
-        volume = block.variable(f"volume_kw:{name}", contract.volume_kw, size=1, stage="design")
-        block.discourage(volume)  # a volume that nothing would use is not signed
+    def _add_volume(self, block: "Block") -> tuple["Expressions", "Operand"]:
+        """Pays the fee. Returns the share of each step in which the contract delivers, and its volume."""
+        grid, name, contract = block.name, self.name, self.contract
+        volume: Operand = contract.volume_kw
+        signed: Operand = float(contract.volume_kw > 0)
+        if block.structure(lambda p: name in p.terms_of(grid).offers):
+            volume = block.variable(f"volume_kw:{name}", contract.volume_kw, size=1, stage="design")
+            block.discourage(volume)  # a volume that nothing would use is not signed
+            if contract.fee_per_year:
+                signed = block.variable(f"signed:{name}", 1, size=1, stage="design", integer=True)
+                block.at_most(f"needs_signing:{name}", volume, contract.volume_kw * signed)
         if contract.fee_per_year:
-            signed = block.variable(f"signed:{name}", 1, size=1, stage="design", integer=True)
-            block.at_most(f"needs_signing:{name}", volume, contract.volume_kw * signed)
-    if contract.fee_per_year:
-        in_term = block.input(f"in_term:{name}", lambda p: contract.share_in_term(p.timeline))
-        block.pay(block.hours * in_term * (contract.fee_per_year / HOURS_A_YEAR) * signed)
-    return block.input(f"delivering:{name}", lambda p: contract.share_delivering(p.timeline)), volume
+            in_term = block.input(f"in_term:{name}", lambda p: contract.share_in_term(p.timeline))
+            block.pay(block.hours * in_term * (contract.fee_per_year / HOURS_A_YEAR) * signed)
+        return block.input(f"delivering:{name}", lambda p: contract.share_delivering(p.timeline)), volume

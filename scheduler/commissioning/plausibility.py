@@ -57,7 +57,7 @@ class _Plausibility:
     def _values(self, value: Value) -> list[Floats]:
         """As the asset gets them, from each source that could be read."""
         if isinstance(value, TimeOfUse):
-            return [np.array([value.default, *(period.price for period in value.periods)])]
+            return [np.array(value.amounts)]
         if not isinstance(value, SeriesRef):
             return [np.array([value])]
         data = self._series[value.series]

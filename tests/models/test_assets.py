@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.sites import MONDAY, battery, diesel, grid, load, moment, plan_of, power, pv
+from tests.sites import MONDAY, battery, diesel, grid, load, moment, peak_set, plan_of, power, pv
 
 
 def test_a_battery_buys_cheap_and_pays_for_its_losses():
@@ -90,7 +90,7 @@ def test_a_chp_gives_its_byproduct_and_vents_what_is_not_needed():
 def test_only_the_rise_of_the_months_peak_is_paid_and_each_month_has_its_own():
     assets = {"grid": grid(0, peak_price=10), "load": load()}
     start = moment("2026-03-31T22:00+00:00")
-    plan = plan_of(assets, {"demand": [50, 70, 30, 20]}, start=start, grid={"month_peak_kw": 60})
+    plan = plan_of(assets, {"demand": [50, 70, 30, 20]}, start=start, grid=peak_set(60))
     assert plan.bill["peak"] == pytest.approx(10 * 10 + 30 * 10)
 
 

@@ -15,6 +15,7 @@ from gridhelm.models.optimisation.highs import Limits
 from gridhelm.models.optimisation.solver import Solver
 from gridhelm.scheduler.backtest import run_backtest
 from tests.models.studies.cases import FIRST_DAY, generator, grid, history, load, make_site, store
+from tests.sites import peak_set
 
 CHEAP, DEAR = {"volume_kw": 50, "price": 5}, {"volume_kw": 30, "price": 8}
 
@@ -33,7 +34,7 @@ def flows(site, power_kw, series=None, **timing):
 
 
 def bill(asset, power_kw, series=None, state=None, **timing):
-    site = make_site({"it": asset})
+    site = make_site({"it": asset}, step="1h")
     plan = flows(site, power_kw, series, **timing)
     states = {"it": state} if state else initial_state(site, plan.timeline.start)
     by_kind = settle(site, plan, states)
@@ -52,7 +53,7 @@ def test_import_and_export_have_their_own_prices_by_the_hour():
 
 
 def test_only_the_rise_of_a_months_peak_is_charged():
-    asset, state = grid(0, peak_price=10), AssetState(month_peak_kw=30)
+    asset, state = grid(0, peak_price=10), AssetState(**peak_set(30))
     assert bill(asset, [20, 35, 12, 7], state=state, skip_h=31 * 24 - 2) == {"peak": 10 * (5 + 12)}
 
 

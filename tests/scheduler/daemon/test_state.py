@@ -55,7 +55,7 @@ def test_the_days_energy_and_shift_and_the_months_peak_outlast_a_restart(rig_of)
     states = rig.snapshots[-1].assets
     assert states["diesel"].energy_today_kwh == pytest.approx(20)
     assert states["load"].shifted_today_kwh == pytest.approx(5)
-    assert states["grid"].month_peak_kw == pytest.approx(90)
+    assert states["grid"].tallies["peak_price"].peaks[0].kw == pytest.approx(90)
 
 
 def test_the_last_good_plan_is_followed_after_a_restart_with_no_solver(rig_of):
