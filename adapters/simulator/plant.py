@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhelm.models.assets import Converter, Generator, Grid, Job, Load, Renewable, Storage
+from gridhelm.models.assets import Dispatchable, Load
 from gridhelm.models.control.planning import certain
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.setpoints import Setpoint
@@ -35,7 +35,7 @@ class Plant:
             name
             for zone in meter_zones(site)
             for name, unit in zone.generators.items()
-            if not zone.grids and not (isinstance(unit, Converter) and unit.byproducts)
+            if not zone.grids and len(unit.supplied_buses) == 1
         }
 
     def respond(
@@ -66,41 +66,35 @@ class Plant:
 
     def _falls_short(self, plan: Plan, setpoints: Mapping[str, Setpoint]) -> bool:
         planned_kw = {name: setpoint.shed_kw or 0 for name, setpoint in setpoints.items()}
-        unserved_kw = sum(
-            plan.assets[name]["shed_kw"][0] - planned_kw.get(name, 0) for name in self._site.of_type(Load)
-        )
+        unserved_kw = sum(plan.assets[name]["shed_kw"][0] - planned_kw.get(name, 0) for name in self._site.loads)
         return bool(max(unserved_kw, *(bus["spilled_kw"][0] for bus in plan.buses.values())) > _UNSERVED_KW)
 
     def _terms(self, problem: Problem, name: str, setpoint: Setpoint | None, ranks: Mapping[str, float]) -> Terms:
-        asset, power_kw = self._site.assets[name], setpoint.power_kw if setpoint else 0
+        site, timeline, power_kw = self._site, problem.timeline, setpoint.power_kw if setpoint else 0
         rank, export_rank = ranks.get(name, 0), ranks.get(f"export:{name}", 0)
-        match asset:
-            case Grid():
-                return Terms(targets=_aim("power_kw", power_kw, _GRID * (1 + rank), _GRID * (1 + export_rank)))
-            case Storage() if self._stores_work:
-                return Terms(targets=_aim("power_kw", power_kw, _STORE, _STORE))
-            case Storage():
-                return Terms(lowest_kw=0, highest_kw=0)
-            case Renewable():
-                supply_kw = float(asset.available_kw(problem.scenarios.values, problem.timeline).flat[0])
-                cap_kw = max(power_kw, 0) if setpoint else supply_kw
-                return Terms(highest_kw=cap_kw, targets=_aim("power_kw", min(cap_kw, supply_kw), 0, _CURTAIL))
-            case Generator():
-                is_on = bool(setpoint and (setpoint.running or power_kw))
-                rise = (_RISE if is_on else _START) * (1 + rank)
-                fall = 0 if name in self._follows_demand else _FALL
-                # Left alone, a running unit stops as soon as its ramp and its minimum time allow.
-                is_held = asset.is_switched and (setpoint or not problem.states[name].running)
-                held = np.array([float(is_on)]) if is_held else None
-                return Terms(running=held, targets=_aim("power_kw", power_kw, rise, fall))
-            case Load():
-                shed = _aim("shed_kw", setpoint.shed_kw or 0 if setpoint else 0, _SHED * (1 + rank), _FALL)
-                return Terms(shift_kw=np.array([self._shift_kw(problem, name, asset, setpoint)]), targets=shed)
-            case Job():
-                timeline = problem.timeline
-                eager_kw = asset.eager_kw(problem.states[name], timeline.start, timeline.end, timeline.zone)
-                return Terms(targets=_aim("power_kw", power_kw if setpoint else eager_kw, _JOB, _JOB))
-        return Terms()
+        if name in site.grids:
+            return Terms(targets=_aim("power_kw", power_kw, _GRID * (1 + rank), _GRID * (1 + export_rank)))
+        if name in site.stores and not self._stores_work:
+            return Terms(lowest_kw=0, highest_kw=0)
+        if renewable := site.renewables.get(name):
+            supply_kw = float(renewable.available_kw(problem.scenarios.values, timeline).flat[0])
+            cap_kw = max(power_kw, 0) if setpoint else supply_kw
+            return Terms(highest_kw=cap_kw, targets=_aim("power_kw", min(cap_kw, supply_kw), 0, _CURTAIL))
+        if unit := site.dispatchables.get(name):
+            is_on = bool(setpoint and (setpoint.running or power_kw))
+            rise = (_RISE if is_on else _START) * (1 + rank)
+            fall = 0 if name in self._follows_demand else _FALL
+            # Left alone, a running unit stops as soon as its ramp and its minimum time allow.
+            is_held = unit.is_switched and (setpoint or not problem.states[name].running)
+            held = np.array([float(is_on)]) if is_held else None
+            return Terms(running=held, targets=_aim("power_kw", power_kw, rise, fall))
+        if load := site.loads.get(name):
+            shed = _aim("shed_kw", setpoint.shed_kw or 0 if setpoint else 0, _SHED * (1 + rank), _FALL)
+            return Terms(shift_kw=np.array([self._shift_kw(problem, name, load, setpoint)]), targets=shed)
+        if job := site.jobs.get(name):
+            eager_kw = job.eager_kw(problem.states[name], timeline.start, timeline.end, timeline.zone)
+            return Terms(targets=_aim("power_kw", power_kw if setpoint else eager_kw, _JOB, _JOB))
+        return Terms(targets=_aim("power_kw", power_kw, _STORE, _STORE) if name in site.devices else ())
 
     def _shift_kw(self, problem: Problem, name: str, load: Load, setpoint: Setpoint | None) -> float:
         if not (load.shift and setpoint and setpoint.shift_kw and problem.states[name].available):
@@ -138,15 +132,15 @@ def _price_ranks(problem: Problem) -> dict[str, float]:
     def shed_price(load: Load) -> float:
         return np.inf if load.shed_price is None else float(problem.value(load.shed_price).flat[0])
 
-    def unit_price(unit: Generator) -> float:
+    def unit_price(unit: Dispatchable) -> float:
         price = running_price(problem, unit)
         return np.inf if price is None else float(price[0])
 
-    grids = site.of_type(Grid).items()
+    grids = site.grids.items()
     groups: list[dict[str, tuple[bool, float]]] = [
         {name: (bool(grid.peak_price), float(problem.value(grid.import_price).flat[0])) for name, grid in grids},
         {f"export:{name}": (False, -float(problem.value(grid.export_price or 0).flat[0])) for name, grid in grids},
-        {name: (False, unit_price(unit)) for name, unit in site.of_type(Generator).items()},
-        {name: (load.is_critical, shed_price(load)) for name, load in site.of_type(Load).items()},
+        {name: (False, unit_price(unit)) for name, unit in site.dispatchables.items()},
+        {name: (load.is_critical, shed_price(load)) for name, load in site.loads.items()},
     ]
     return {name: sorted(group.values()).index(key) / len(group) for group in groups for name, key in group.items()}

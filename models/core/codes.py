@@ -7,6 +7,7 @@ class Code(StrEnum):
     OVERRIDE = auto()
     FALLBACK = auto()
     UNAVAILABLE = auto()
+    PLANNED = auto()
 
     RECOVER_SOC = auto()
     CHARGE_SURPLUS = auto()

@@ -1,9 +1,9 @@
 """From one step of a plan to what each device is told. It needs no solver, so the daemon can walk an old plan."""
 
 from collections.abc import Collection
-from math import ceil, isfinite, log10
+from math import isfinite
 
-from gridhelm.models.assets import Generator, Job, Load, Renewable, Storage
+from gridhelm.models.core.codes import Code
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.setpoints import GridBand, Setpoint
 from gridhelm.models.core.state import AssetState
@@ -17,62 +17,31 @@ NEGLIGIBLE_KW = 1e-4
 def setpoints_at(site: Site, plan: Plan, step: int, out_of_service: Collection[str] = ()) -> dict[str, Setpoint]:
     """For every asset but grids and lines. The bands are those that the plan's own prices imply."""
 
-    def at(name: str, column: str = "power_kw") -> float:
-        return round(float(plan.assets[name][column][step]), 6) + 0.0
-
-    setpoints = {}
-    for name, asset in site.assets.items():
-        if isinstance(asset, Generator | Job):
-            setpoints[name] = Setpoint(power_kw=at(name), running=at(name, "running") > 0.5)
-        elif isinstance(asset, Load):
-            setpoints[name] = Setpoint(power_kw=at(name), shift_kw=at(name, "shift_kw"), shed_kw=at(name, "shed_kw"))
-        elif isinstance(asset, Storage | Renewable):
-            setpoints[name] = Setpoint(power_kw=at(name))
+    setpoints = {name: device.setpoint(plan.assets[name], step) for name, device in site.devices.items()}
     for zone in meter_zones(site, out_of_service):
         moment = _ZoneStep(zone, plan, step, site.control.co2_price)
-        setpoints |= {name: Setpoint(power_kw=at(name), band=moment.store_band(name)) for name in zone.stores}
+        setpoints |= {
+            name: setpoints[name].model_copy(update={"band": moment.store_band(name)}) for name in zone.stores
+        }
         setpoints |= {name: moment.renewable_setpoint(site, name) for name in zone.renewables}
     return setpoints
 
 
-def safe_setpoint(site: Site, name: str, state: AssetState) -> Setpoint:
-    """What a device does when no plan can be followed: nothing that could do harm, and nothing abrupt.
+def safe_setpoint(site: Site, name: str, state: AssetState, now: float, held: Setpoint | None = None) -> Setpoint:
+    """What a device does when no plan can be followed. It still guards the connection."""
+    safe = site.devices[name].safe_setpoint(state, now, site.facts, held)
+    return safe.model_copy(update={"band": open_band(site, name)})
 
-    A store idles but still guards the connection. A generator stays as it is, since it may be carrying an island.
-    """
-    asset = site.assets[name]
-    if isinstance(asset, Storage):
-        return Setpoint(power_kw=0, band=GridBand(), source="fallback")
-    if isinstance(asset, Generator):
-        running = state.running and state.available
-        power_kw = min(max(state.power_kw, asset.min_kw), asset.max_kw) if running else 0
-        return Setpoint(power_kw=power_kw, running=running, source="fallback")
-    if isinstance(asset, Renewable):
-        return Setpoint(
-            power_kw=_open_cap_kw(site, asset, state.power_kw), band=open_band(site, name), source="fallback"
-        )
-    if isinstance(asset, Load):
-        return Setpoint(power_kw=max(state.power_kw, 0), shift_kw=0, shed_kw=0, source="fallback")
-    return Setpoint(power_kw=0, running=False, source="fallback")
+
+def stopped(site: Site, name: str, code: Code, explanation: str) -> Setpoint:
+    return site.devices[name].stopped().model_copy(update={"reason": code.value, "explanation": explanation})
 
 
 def open_band(site: Site, name: str) -> GridBand | None:
     """The band that leaves the trim loop only the connection's limits to keep. They beat even an override."""
-    asset = site.assets[name]
-    if isinstance(asset, Renewable) and asset.curtailable:
-        limit_kw = next(zone for zone in meter_zones(site) if name in zone.renewables).export_limit_kw
-        return GridBand(min_kw=0 - limit_kw) if isfinite(limit_kw) else None
-    return GridBand() if isinstance(asset, Storage) else None
-
-
-def _open_cap_kw(site: Site, renewable: Renewable, most_seen_kw: float) -> float:
-    """A cap that does not bind: the rating, or else a round figure well above anything that the site could take."""
-    if rating_kw := renewable.max_kw or (renewable.wind and renewable.wind.rated_kw):
-        return float(rating_kw)
-    limits_kw = [
-        getattr(asset, key, None) for asset in site.assets.values() for key in ("max_export_kw", "max_charge_kw")
-    ]
-    return float(10 ** ceil(log10(4 * max(most_seen_kw, 5, *filter(None, limits_kw)))))
+    device = site.devices[name]
+    buses = next(buses for buses in site.networks() if device.bus in buses)
+    return device.open_band(sum(grid.export_limit_kw for grid in site.grids.values() if grid.bus in buses))
 
 
 class _ZoneStep:
@@ -111,7 +80,7 @@ class _ZoneStep:
 
     def renewable_setpoint(self, site: Site, name: str) -> Setpoint:
         renewable, columns = self._zone.renewables[name], self._plan.assets[name]
-        open_kw = _open_cap_kw(site, renewable, float(columns["available_kw"].max()))
+        open_kw = renewable.open_cap_kw(float(columns["available_kw"].max()), site.facts)
         if not renewable.curtailable:
             return Setpoint(power_kw=open_kw)
         is_curtailed = self._at(name, "available_kw") - self._at(name) > NEGLIGIBLE_KW

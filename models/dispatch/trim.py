@@ -1,12 +1,12 @@
 """The fast loop between solves: it holds each store's band, and the connection's limits, on meter readings."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import groupby
 from math import inf, isfinite
 
-from gridhelm.models.assets import Storage
 from gridhelm.models.core.setpoints import GridBand, Setpoint
 from gridhelm.models.core.state import Reading
+from gridhelm.models.dispatch.connections import import_range_kw
 from gridhelm.models.dispatch.feeders import feeders
 from gridhelm.models.site import Site
 from gridhelm.models.site.zones import MeterZone, meter_zones
@@ -19,6 +19,7 @@ def trim(
     hours: float,
     *,
     in_file_order: bool = False,
+    overloaded: Collection[tuple[str, int]] = (),
 ) -> dict[str, float]:
     """The power of each store, and the cap of each renewable, that has a band. It can be kept up for `hours`.
 
@@ -29,17 +30,8 @@ def trim(
     trimmed: dict[str, float] = {}
     for zone in meter_zones(site, out_of_service):
         if all(readings.get(name, Reading()).power_kw is not None for name in zone.grids):
-            trimmed |= _Trim(site, zone, setpoints, readings, hours, in_file_order).powers_kw()
+            trimmed |= _Trim(site, zone, setpoints, readings, hours, in_file_order, overloaded).powers_kw()
     return trimmed
-
-
-def power_range_kw(store: Storage, soc_pct: float, reading: Reading, hours: float) -> tuple[float, float]:
-    """The lowest and the highest power that a store can keep up for `hours`."""
-    level_kwh = store.kwh(soc_pct) * float(store.retention(hours))
-    room_kw = max(store.kwh(store.soc_max_pct) - level_kwh, 0) / store.charge_efficiency / hours
-    stock_kw = max(level_kwh - store.kwh(store.soc_min_pct), 0) * store.discharge_efficiency / hours
-    lowest_kw, highest_kw = store.live_range_kw(reading)
-    return max(lowest_kw, -room_kw), min(highest_kw, stock_kw)
 
 
 class _Trim:
@@ -51,17 +43,19 @@ class _Trim:
         readings: Mapping[str, Reading],
         hours: float,
         in_file_order: bool,
+        overloaded: Collection[tuple[str, int]],
     ) -> None:
         self._zone, self._setpoints, self._readings = zone, setpoints, readings
         self._feeders = feeders(site, zone, setpoints, readings)
         self._measured_kw = {name: kw for name, reading in readings.items() if (kw := reading.power_kw) is not None}
+        self._lowest_import_kw, self._highest_import_kw = import_range_kw(zone, self._measured_kw, overloaded)
         self._bands = {
             name: band
             for name in (*zone.stores, *zone.renewables)
             if name in setpoints and name in self._measured_kw and (band := setpoints[name].band)
         }
         self._ranges_kw = {
-            name: power_range_kw(store, soc_pct, readings[name], hours)
+            name: store.power_range_kw(soc_pct, readings[name], hours)
             for name, store in zone.stores.items()
             if name in self._bands and (soc_pct := readings[name].soc_pct) is not None
         }
@@ -80,7 +74,7 @@ class _Trim:
         caps_kw = self._caps_kw()
         ordered_kw = {name: order.power_kw for name in caps_kw if (order := self._setpoints[name]).source == "override"}
         caps_kw |= {name: min(caps_kw[name], kw) for name, kw in ordered_kw.items()}
-        return {name: self._runnable_kw(name) for name in self._power_kw} | caps_kw
+        return {name: self._zone.stores[name].runnable_kw(kw) for name, kw in self._power_kw.items()} | caps_kw
 
     def _turns_by_loss(self) -> list[list[str]]:
         def rank(name: str) -> tuple[float, ...]:
@@ -127,9 +121,9 @@ class _Trim:
         can_fall_kw, can_rise_kw = self._generator_room_kw()
         import_kw = self._import_kw() + self._unplanned_shed_kw()
         curtailed_kw = sum(self._curtailed_kw(name) or 0 for name in self._renewables)
-        most_kw = min(self._zone.import_limit_kw, _or(band.peak_kw, inf)) + can_rise_kw + curtailed_kw
+        most_kw = min(self._highest_import_kw, _or(band.peak_kw, inf)) + can_rise_kw + curtailed_kw
         curtailable_kw = sum(self._measured_kw[name] for name in self._renewables)
-        return import_kw - _clip(import_kw, -self._zone.export_limit_kw - can_fall_kw - curtailable_kw, most_kw)
+        return import_kw - _clip(import_kw, self._lowest_import_kw - can_fall_kw - curtailable_kw, most_kw)
 
     def _room_kw(self, name: str, upwards: bool, within_band: bool) -> float:
         (lowest_kw, highest_kw), band = self._ranges_kw[name], self._bands[name]
@@ -150,16 +144,12 @@ class _Trim:
             for name, room_kw in rooms_kw.items():
                 self._power_kw[name] += room_kw * _clip(change_kw / total_kw, -1, 1)
 
-    def _runnable_kw(self, name: str) -> float:
-        store, power_kw = self._zone.stores[name], self._power_kw[name]
-        least_kw = store.min_discharge_kw if power_kw > 0 else store.min_charge_kw
-        return power_kw if abs(power_kw) >= least_kw - 1e-6 else 0.0
-
     def _caps_kw(self) -> dict[str, float]:
         """Renewables may give what they give now, plus what the meter has above its floor."""
         if not self._renewables:
             return {}
         floor_kw = max(_or(self._bands[name].min_kw, -inf) for name in self._renewables)
+        floor_kw = max(floor_kw, self._lowest_import_kw) if isfinite(floor_kw) else floor_kw
         spare_kw = self._import_kw() - floor_kw + self._generator_room_kw()[0] + self._unplanned_shed_kw()
         if not isfinite(spare_kw):
             return {}

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridhelm.models.assets import Generator
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import AssetState
@@ -36,7 +35,7 @@ class Outages:
             return met
         cold = [
             name
-            for name, unit in self._site.of_type(Generator).items()
+            for name, unit in self._site.dispatchables.items()
             if unit.is_switched and not states[name].running and not (name in setpoints and setpoints[name].running)
         ]
         return _with_service(met, dict.fromkeys(cold, False))

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Protocol
 
-from gridhelm.models.assets import Generator, Renewable, Storage
 from gridhelm.models.control.decision import Memory, Snapshot
+from gridhelm.models.control.policy import POLICIES
 from gridhelm.models.core.setpoints import GridBand, Setpoint
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import local_date, local_moment
@@ -13,31 +13,45 @@ from gridhelm.models.dispatch.plan_setpoints import safe_setpoint
 from gridhelm.models.site import Site
 from gridhelm.models.site.zones import meter_zones
 from gridhelm.scheduler.backtest.record import RecordedSeries
+from gridhelm.scheduler.dispatch.dispatcher import Dispatcher
+from gridhelm.scheduler.dispatch.leases import Lease
+from gridhelm.scheduler.dispatch.plan_follower import ActivePlan
+from gridhelm.scheduler.dispatch.process_image import ProcessImage
 from gridhelm.scheduler.planning.controller import Controller
 
 
 class SetpointPolicy(Protocol):
-    def setpoints(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]: ...
+    def plan(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]:
+        """Decides anew, and returns the setpoints as decided."""
+
+    def dispatch(self, dispatcher: Dispatcher, image: ProcessImage) -> dict[str, Lease]:
+        """Has the dispatcher carry out the last decision."""
 
 
-class Idle:
-    def setpoints(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]:
-        return {}
+class Fixed:
+    """The same setpoints all the time."""
+
+    def __init__(self, setpoints: Mapping[str, Setpoint]) -> None:
+        self._setpoints = setpoints
+
+    def plan(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]:
+        return self._setpoints
+
+    def dispatch(self, dispatcher: Dispatcher, image: ProcessImage) -> dict[str, Lease]:
+        return dispatcher.issue(self._setpoints, image)
 
 
-class Rule:
-    """Self-consumption: every store holds the meter at zero."""
+def self_consumption(site: Site) -> dict[str, Setpoint]:
+    """Every store holds the meter at zero."""
+    uncapped = Setpoint(power_kw=1e12, band=GridBand())  # with a band, what it curtails counts as a surplus
+    holding = Setpoint(power_kw=0, band=GridBand(min_kw=0, max_kw=0))
+    return dict.fromkeys(site.stores, holding) | dict.fromkeys(site.renewables, uncapped)
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
 
-    def setpoints(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]:
-        site = self._site
-        uncapped = Setpoint(power_kw=1e12, band=GridBand())  # with a band, what it curtails counts as a surplus
-        return {
-            **dict.fromkeys(site.of_type(Storage), Setpoint(power_kw=0, band=GridBand(min_kw=0, max_kw=0))),
-            **dict.fromkeys(site.of_type(Renewable), uncapped),
-        }
+def policy_named(site: Site, policy: str, record: RecordedSeries) -> SetpointPolicy:
+    if policy in POLICIES:
+        return Controlled(site, policy, record)
+    return Fixed(self_consumption(site) if policy == "rule" else {})
 
 
 class Controlled:
@@ -47,24 +61,32 @@ class Controlled:
         self._site, self._record = site, record
         self._controller, self._memory = Controller(site, policy, explains=False), Memory()
         self._last_cycle = record.timeline.start
+        self._active: ActivePlan | None = None
+        self._safe_modes: dict[str, Setpoint] = {}
+        self._shared_grids = [name for zone in meter_zones(site) if len(zone.grids) > 1 for name in zone.grids]
         self.commitments = 0
 
-    def setpoints(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]:
-        series = self._record.known_at(now)
+    def plan(self, now: int, states: Mapping[str, AssetState]) -> Mapping[str, Setpoint]:
+        site, series = self._site, self._record.known_at(now)
         if not all(len(data.forecast) or len(data.actual) for data in series.values()):
-            return self._safe_modes(states)  # the record's very first step: nothing has been measured yet
+            names = (*site.stores, *site.dispatchables)  # the record's very first step: nothing has been measured yet
+            self._active, self._safe_modes = (
+                None,
+                {name: safe_setpoint(site, name, states[name], now) for name in names},
+            )
+            return self._safe_modes
         snapshot = Snapshot(now, series, states, day_ahead_due=self._is_due(now), ends_at=self._record.timeline.end)
         decision = self._controller.decide(snapshot, self._memory)
         self._memory, self._last_cycle = decision.memory, now
+        self._active = ActivePlan(decision.plan, decision.setpoints)
         self.commitments += decision.day_ahead is not None
         # Whatever splits the power between a zone's connections is taken to follow the published plan.
-        shared = (name for zone in meter_zones(self._site) if len(zone.grids) > 1 for name in zone.grids)
-        split = {name: Setpoint(power_kw=decision.plan.assets[name]["power_kw"][0]) for name in shared}
+        split = {name: Setpoint(power_kw=decision.plan.assets[name]["power_kw"][0]) for name in self._shared_grids}
         return {**decision.setpoints, **split}
 
-    def _safe_modes(self, states: Mapping[str, AssetState]) -> dict[str, Setpoint]:
-        names = (*self._site.of_type(Storage), *self._site.of_type(Generator))
-        return {name: safe_setpoint(self._site, name, states[name]) for name in names}
+    def dispatch(self, dispatcher: Dispatcher, image: ProcessImage) -> dict[str, Lease]:
+        dispatcher.follower.active = self._active
+        return dispatcher.dispatch(image, {}) if self._active else dispatcher.issue(self._safe_modes, image)
 
     def _is_due(self, now: int) -> bool:
         zone = self._site.zone

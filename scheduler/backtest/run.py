@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhelm.adapters.simulator.plant import Plant, readings_of
-from gridhelm.models.accounting.states import advance, initial_state
-from gridhelm.models.assets import Generator, Load, Storage
+from gridhelm.adapters.simulator.plant import Plant
+from gridhelm.models.accounting.states import initial_state
 from gridhelm.models.checker.audit import Context, certify
 from gridhelm.models.control.planning import certain, checked_plan
 from gridhelm.models.control.policy import POLICIES
@@ -15,27 +14,24 @@ from gridhelm.models.core.errors import InputError, suggest
 from gridhelm.models.core.plan import Columns, Plan
 from gridhelm.models.core.samples import SeriesData
 from gridhelm.models.core.setpoints import Setpoint
-from gridhelm.models.core.spec import HOUR
-from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
-from gridhelm.models.dispatch.trim import trim
 from gridhelm.models.optimisation.highs import Limits
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.solver import Solver
 from gridhelm.models.resilience import service_figures
 from gridhelm.models.site import Site
+from gridhelm.scheduler.backtest.ideal_steps import ideal_steps
 from gridhelm.scheduler.backtest.outages import Outages
-from gridhelm.scheduler.backtest.policies import Controlled, Idle, Rule, SetpointPolicy
+from gridhelm.scheduler.backtest.policies import Controlled, policy_named
 from gridhelm.scheduler.backtest.record import RecordedSeries
+from gridhelm.scheduler.dispatch.dispatcher import Dispatcher, DispatchState
 
 POLICY_NAMES = (*POLICIES, "idle", "rule", "hindsight")
 HINDSIGHT_LIMIT_S = 120.0
 
-_TRIM_ROUNDS = 3  # line losses make each round miss by a few per cent
-_SETTLED_KW = 1e-4
 _NOTICED_SHARE = 0.01
 """Of an asset's largest setpoint: a smaller change is not counted as one."""
-_SOLVED_ONLY = {"energy_value", "marginal_price", "peak_kw"}
+_SOLVED_ONLY = ("energy_value", "marginal_price", "peak_kw")
 
 
 def check_policy(policy: str) -> None:
@@ -70,88 +66,43 @@ def _hindsight(site: Site, record: RecordedSeries, time_limit_s: float) -> Plan:
     problem = problem.with_all_terms({name: {"available": on} for name, on in Outages(site, record).available.items()})
     solution = Solver().solve(problem, Limits(time_s=time_limit_s))
     plan = checked_plan(solution)
-    planned = {
-        name: plan.assets[name] | {"planned_kw": plan.assets[name]["power_kw"]} for name in site.of_type(Storage)
-    }
+    planned = {name: plan.assets[name] | {"planned_kw": plan.assets[name]["power_kw"]} for name in site.stores}
     bound = plan.cost - max(solution.objective - solution.bound, 0)
     return replace(plan, assets={**plan.assets, **planned}, figures={**plan.figures, "bound": bound})
 
 
 def _closed_loop(site: Site, record: RecordedSeries, policy: str, on_step: Callable[[], None] | None) -> Plan:
     timeline = record.timeline
-    steering: SetpointPolicy = Controlled(site, policy, record) if policy in POLICIES else Rule(site)
-    steering = Idle() if policy == "idle" else steering
-    plant, outages = Plant(site, stores_work=policy != "idle"), Outages(site, record)
-    states = first_states = initial_state(site, timeline.start)
+    steering, first_states = policy_named(site, policy, record), initial_state(site, timeline.start)
+    saved = DispatchState(at=timeline.start, states=first_states)
+    dispatcher = Dispatcher(site, saved, timeline.start, in_file_order=policy == "rule")
     steps, orders = [], []
-    for index, (start, end) in enumerate(zip(timeline.starts.tolist(), timeline.ends.tolist(), strict=True)):
-        setpoints = steering.setpoints(start, states)
-        outcome = {name: float(values[index]) for name, values in record.outcomes.items()}
-        met = outages.as_met(index, states, setpoints)
-        step = _play(site, plant, setpoints, met, outcome, start, end, in_file_order=policy == "rule")
-        states = advance(site, outages.during(index, states), readings_of(site, step), start, end)
+    for step, planned in ideal_steps(site, record, steering, dispatcher, Plant(site, stores_work=policy != "idle")):
         steps.append(step)
-        orders.append(setpoints)
+        orders.append(planned)
         if on_step:
             on_step()
 
     assets = {name: _joined([step.assets[name] for step in steps]) for name in site.assets}
-    for name in site.of_type(Storage):
+    for name in site.stores:
         assets[name]["planned_kw"] = np.array([sent[name].power_kw if name in sent else 0.0 for sent in orders])
     buses = {name: _joined([step.buses[name] for step in steps]) for name in site.buses}
     figures = {"setpoint_changes": _setpoint_changes(site, orders)}
     if isinstance(steering, Controlled):
         figures["commitments"] = steering.commitments
     plan = Plan(timeline, assets, buses, record.outcomes, "simulated", figures=figures)
-    return certify(site, plan, Context(first_states, record.forecasts(), outages.available, rolling=True))
-
-
-def _play(
-    site: Site,
-    plant: Plant,
-    setpoints: Mapping[str, Setpoint],
-    states: Mapping[str, AssetState],
-    outcome: Mapping[str, float],
-    start: int,
-    end: int,
-    *,
-    in_file_order: bool,
-) -> Plan:
-    """The plant under the daemon's own trim loop, which here sees the step's mean flows at once."""
-    sent = dict(setpoints)
-    step = plant.respond(sent, states, outcome, start, end)
-    for _ in range(_TRIM_ROUNDS):
-        readings = readings_of(site, step)
-        for name, state in states.items():  # the trim asks what can be kept up from the step's start
-            readings[name] = readings[name].model_copy(update={"soc_pct": state.soc_pct, "available": state.available})
-        trimmed_kw = trim(site, setpoints, readings, (end - start) / HOUR, in_file_order=in_file_order)
-        if all(_is_settled(step.assets[name], power_kw) for name, power_kw in trimmed_kw.items()):
-            break
-        sent |= {name: setpoints[name].model_copy(update={"power_kw": kw}) for name, kw in trimmed_kw.items()}
-        step = plant.respond(sent, states, outcome, start, end)
-    return step
-
-
-def _is_settled(columns: Columns, wanted_kw: float) -> bool:
-    if "available_kw" in columns:
-        wanted_kw = min(wanted_kw, columns["available_kw"][0])
-    return bool(abs(wanted_kw - columns["power_kw"][0]) <= _SETTLED_KW * max(abs(wanted_kw), 1))
+    return certify(site, plan, Context(first_states, record.forecasts(), Outages(site, record).available, rolling=True))
 
 
 def _joined(steps: Sequence[Columns]) -> Columns:
-    return {key: np.concatenate([step[key] for step in steps]) for key in steps[0] if key not in _SOLVED_ONLY}
+    return {key: np.concatenate([step[key] for step in steps]) for key in steps[0] if not key.startswith(_SOLVED_ONLY)}
 
 
 def _setpoint_changes(site: Site, orders: Sequence[Mapping[str, Setpoint]]) -> int:
     """How often a store, a generator or a load was told something new."""
     rows_kw = [
-        [
-            (sent[name].shift_kw or 0 if isinstance(asset, Load) else sent[name].power_kw)
-            for sent in orders
-            if name in sent
-        ]
-        for name, asset in site.assets.items()
-        if isinstance(asset, Storage | Generator | Load)
+        [(sent[name].shift_kw or 0 if name in site.loads else sent[name].power_kw) for sent in orders if name in sent]
+        for name in (*site.stores, *site.dispatchables, *site.loads)
     ]
     return sum(int((np.abs(np.diff(row)) > _NOTICED_SHARE * np.abs(row).max()).sum()) for row in rows_kw if row)
 
@@ -160,11 +111,11 @@ def _counts(site: Site, plan: Plan) -> dict[str, dict[str, float]]:
     """Each generator's starts, and each store's discharge in multiples of its capacity."""
     starts = {
         name: int((np.diff(plan.assets[name]["running"], prepend=unit.initial.running) > 0.5).sum())
-        for name, unit in site.of_type(Generator).items()
+        for name, unit in site.dispatchables.items()
     }
     cycles = {
         name: float(plan.timeline.hours @ np.maximum(plan.assets[name]["power_kw"], 0))
         / (store.discharge_efficiency * store.capacity_kwh)
-        for name, store in site.of_type(Storage).items()
+        for name, store in site.stores.items()
     }
     return {"starts": dict(starts), "cycles": cycles}

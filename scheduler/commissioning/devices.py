@@ -15,7 +15,6 @@ from gridhelm.models.core.spec import format_duration
 from gridhelm.models.core.state import Reading
 from gridhelm.models.site import Site
 from gridhelm.scheduler.commissioning.findings import Finding
-from gridhelm.scheduler.dispatch.ratings import rating_kw
 from gridhelm.scheduler.dispatch.telemetry import Telemetry
 
 LONGEST_WAIT_S = 15
@@ -81,7 +80,10 @@ class Listener:
         for name, report in reports:
             if message.retained:
                 self._retained.add(name)
-            for key, value in self._telemetry.receive(name, report, now, retained=message.retained) or Reading():
+            accepted = self._telemetry.receive(
+                name, report.reading, now, report.time, report.faults, retained=message.retained
+            )
+            for key, value in accepted or Reading():
                 if value is not None:
                     self._heard[name][key].append(value)
         for problem in self._telemetry.problems(now):
@@ -140,7 +142,7 @@ class Listener:
             if is_clear and all(rise * one >= 0 for one in powers):
                 trend = f"its state of charge {'rises' if rise > 0 else 'falls'}"
                 return f"It reports {kw(power)} while {trend}, and discharge is positive. {mend}"
-        standby_kw = _STANDBY_SHARE * rating_kw(asset) if math.isfinite(rating_kw(asset)) else _STANDBY_KW
+        standby_kw = _STANDBY_SHARE * asset.rating_kw if math.isfinite(asset.rating_kw) else _STANDBY_KW
         if isinstance(asset, Load | Job | Generator | Renewable) and max(powers) < -standby_kw:
             what = "consumption" if isinstance(asset, Load | Job) else "generation"
             return f"It reports {kw(power)}, and {what} is positive. {mend}"

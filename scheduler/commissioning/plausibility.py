@@ -14,7 +14,6 @@ from gridhelm.models.core.values import SeriesRef, TimeOfUse, Value, varying_key
 from gridhelm.models.site import Site
 from gridhelm.scheduler.commissioning.findings import Finding
 from gridhelm.scheduler.commissioning.wiring import fed_buses
-from gridhelm.scheduler.dispatch.ratings import rating_kw
 
 _BEYOND_SUPPLY = 10
 _OUT_OF_SCALE = 100  # a site may be lopsided, but a wrong unit is a factor of 1000
@@ -76,7 +75,7 @@ class _Plausibility:
         """The ratings of what supplies a bus's carrier, and its peak demand. An unlimited grid's is infinite."""
         buses = {name for name, other in self._site.buses.items() if other.carrier == self._site.buses[bus].carrier}
         ratings = [
-            asset.import_limit_kw if isinstance(asset, Grid) else _stated([rating_kw(asset)])
+            asset.import_limit_kw if isinstance(asset, Grid) else _stated([asset.rating_kw])
             for asset in self._site.assets.values()
             if buses & ({asset.bus} if isinstance(asset, Storage) else fed_buses(asset))
         ]

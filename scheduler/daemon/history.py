@@ -10,7 +10,6 @@ import numpy as np
 from gridhelm.adapters.mqtt.payloads import setpoint_json
 from gridhelm.adapters.state_store import Archive, Cycle, StateStore
 from gridhelm.adapters.state_store.archive import Result
-from gridhelm.models.assets import Storage
 from gridhelm.models.core.errors import InputError, PlanningError
 from gridhelm.models.core.formatting import kw
 from gridhelm.models.core.timeline import iso
@@ -49,7 +48,7 @@ def _add_energy_values(assets: dict[str, dict[str, Any]], cycle: Cycle, moment: 
     if plan is None or not 0 <= (step := plan.timeline.index(moment)) < len(plan.timeline):
         return
     situation = Situation(cycle.site, plan, cycle.snapshot.assets, step)
-    for name in cycle.site.of_type(Storage).keys() & assets.keys():
+    for name in cycle.site.stores.keys() & assets.keys():
         if situation.state(name).available and (note := stored_energy_note(situation, name)):
             assets[name]["energy_value"] = situation.planned(name, "energy_value")
             if note not in assets[name]["explanation"]:

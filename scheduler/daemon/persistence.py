@@ -11,19 +11,17 @@ from gridhelm.adapters.state_store.codec import StoredPlan
 from gridhelm.models.control.decision import Decision, Memory, Snapshot
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.spec import HOUR
-from gridhelm.models.core.state import AssetState, Override, Record
+from gridhelm.models.core.state import Override, Record
 from gridhelm.models.site import Site
 from gridhelm.scheduler.daemon.orders.book import Orders
-from gridhelm.scheduler.daemon.status.alarms import Alarm
 from gridhelm.scheduler.daemon.status.daily_cost import Totals
-from gridhelm.scheduler.dispatch.leases import Lease
-from gridhelm.scheduler.dispatch.supervision import Fault
-from gridhelm.scheduler.dispatch.telemetry import Measurements
+from gridhelm.scheduler.dispatch.alarm import Alarm
+from gridhelm.scheduler.dispatch.dispatcher import DispatchState
 
 _DAMAGE_REPORTED_S = HOUR
 
 
-class ActivePlan(Record):
+class SavedPlan(Record):
     """The last good decision."""
 
     design: str
@@ -48,18 +46,11 @@ class ActivePlan(Record):
         )
 
 
-class SavedState(Record):
+class SavedState(DispatchState):
     """The rest. A new field needs a default, so that what an older version saved can still be read."""
 
     site: str
-    at: float
     types: dict[str, str] = {}
-    states: dict[str, AssetState] = {}
-    beliefs: Measurements = {}
-    """The last accepted telemetry, under the key that format 1 stores it by."""
-    leases: dict[str, Lease] = {}
-    seq: int = 0
-    faults: dict[str, Fault] = {}
     orders: Orders = Orders()
     paused: bool = False
     day_ahead_at: float | None = None
@@ -78,7 +69,7 @@ class SavedState(Record):
         )
 
 
-Checkpoint = tuple[SavedState | None, ActivePlan | None]
+Checkpoint = tuple[SavedState | None, SavedPlan | None]
 
 
 class JournalEntry(Record):
@@ -108,7 +99,7 @@ class Persistence:
 
     def __init__(self, folder: Path) -> None:
         self._store, self._spare = StateStore(folder), StateStore(folder, name="spare")
-        self._unsaved: ActivePlan | None = None
+        self._unsaved: SavedPlan | None = None
         self._damage: tuple[float, str] | None = None
         self.was_damaged = False
 
@@ -116,15 +107,15 @@ class Persistence:
         existed = self._store.path.exists()
         saved = self._store.load("saved", SavedState)
         is_unreadable = existed and self._store.failure
-        active_plan = self._store.load("course", ActivePlan)
+        plan = self._store.load("course", SavedPlan)
         if self._store.damage or is_unreadable:
-            self.was_damaged, self._unsaved = True, active_plan
+            self.was_damaged, self._unsaved = True, plan
             saved = saved or self._spare.load("saved", SavedState)
-        return saved, active_plan
+        return saved, plan
 
-    def save(self, saved: SavedState, active_plan: ActivePlan | None = None, *, spare: bool = False) -> None:
-        """`active_plan` only when it is new."""
-        self._unsaved = active_plan or self._unsaved
+    def save(self, saved: SavedState, plan: SavedPlan | None = None, *, spare: bool = False) -> None:
+        """`plan` only when it is new."""
+        self._unsaved = plan or self._unsaved
         if self._store.save(saved=saved, **({"course": self._unsaved} if self._unsaved else {})):
             self._unsaved = None
         if spare:

@@ -7,12 +7,10 @@ from typing import Any, Protocol
 from gridhelm.adapters.mqtt import Topics, devices
 from gridhelm.adapters.mqtt.home_assistant import discovery_messages
 from gridhelm.adapters.mqtt.payloads import dump, write_setpoint
-from gridhelm.models.assets import Job
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.site import Site
 from gridhelm.scheduler.daemon.orders.book import OrderBook, Reply, order_json
-from gridhelm.scheduler.daemon.persistence import ActivePlan
-from gridhelm.scheduler.dispatch import ratings
+from gridhelm.scheduler.daemon.persistence import SavedPlan
 from gridhelm.scheduler.dispatch.leases import Lease
 
 
@@ -52,18 +50,18 @@ class Publisher:
     def reply(self, order_topic: str, reply: Reply) -> None:
         self._sink.publish(order_topic.removesuffix("set") + "reply", dump(reply._asdict()))
 
-    def plan(self, active_plan: ActivePlan) -> None:
-        self._retain(self._topics.plan, active_plan.figures | active_plan.plan.as_json())
+    def plan(self, saved: SavedPlan) -> None:
+        self._retain(self._topics.plan, saved.figures | saved.plan.as_json())
 
     def status(self, document: Mapping[str, Any]) -> None:
         self._retain(self._topics.status, document)
 
     def orders(self, book: OrderBook, states: Mapping[str, AssetState]) -> None:
         self._retain(self._topics.outage, [order_json(notice) for notice in book.orders.outages])
-        for name, asset in ratings.devices(self._site).items():
+        for name in self._site.devices:
             overrides = [order_json(order) for order in book.listed("override", name)]
             self._retain(self._topics.of(name, "override"), overrides)
-            if isinstance(asset, Job):
+            if name in self._site.jobs:
                 self._retain(self._topics.of(name, "job"), [order_json(run) for run in states[name].jobs])
 
     def _retain(self, topic: str, document: object) -> None:

@@ -23,7 +23,7 @@ from gridhelm.scheduler.daemon.control_loop import ControlLoop
 from gridhelm.scheduler.daemon.cycles.planner import BackgroundPlanner
 from gridhelm.scheduler.daemon.cycles.timetable import Timetable
 from gridhelm.scheduler.daemon.persistence import Checkpoint
-from gridhelm.scheduler.daemon.status.alarms import Alarm
+from gridhelm.scheduler.dispatch.alarm import Alarm
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +82,7 @@ class Daemon:
 
     @property
     def setpoints(self) -> dict[str, Setpoint]:
-        return self._loop.setpoints
+        return self._loop.dispatcher.setpoints
 
     @property
     def setpoints_sent(self) -> int:

@@ -12,7 +12,6 @@ from gridhelm.adapters.config.site_file import load_site
 from gridhelm.adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, synthetic_series, write_series_csv
 from gridhelm.adapters.mqtt import embedded_broker
 from gridhelm.models.accounting.states import initial_state
-from gridhelm.models.assets import Storage
 from gridhelm.models.checker.audit import Context, certify
 from gridhelm.models.control.decision import Decision
 from gridhelm.models.core.errors import PlanningError
@@ -80,7 +79,7 @@ class DemoDay:
         """What happened, checked and billed as a backtest is."""
         site, record = self.site, RecordedSeries(self.site, self._series, self.timeline)
         assets = {name: self._columns(name) for name in site.assets}
-        for name in site.of_type(Storage):
+        for name in site.stores:
             assets[name]["planned_kw"] = np.array([step.decision.setpoints[name].power_kw for step in self.steps])
         spills = {bus: [step.happened.buses[bus]["spilled_kw"] for step in self.steps] for bus in site.buses}
         buses = {bus: {"spilled_kw": np.concatenate(parts)} for bus, parts in spills.items()}
@@ -107,8 +106,7 @@ def _example_site(folder: Path, port: int) -> Site:
     broker = {"host": embedded_broker.HOST, "port": port, "protocol": embedded_broker.PROTOCOL}
     # The stores end as full as they began, so that none of the saving comes from emptying them.
     stores = {
-        name: store.model_copy(update={"soc_final_pct": store.soc_initial_pct})
-        for name, store in site.of_type(Storage).items()
+        name: store.model_copy(update={"soc_final_pct": store.soc_initial_pct}) for name, store in site.stores.items()
     }
     return site.model_copy(
         update={

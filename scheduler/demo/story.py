@@ -7,7 +7,6 @@ import numpy as np
 from rich.console import Console
 from rich.padding import Padding
 
-from gridhelm.models.assets import Asset, Generator, Grid, Load, Renewable, Storage
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.formatting import money
 from gridhelm.models.core.plan import Plan
@@ -29,6 +28,7 @@ _DAY_HEADINGS = ("surprise", "shifted", "diesel", "battery", "(ahead)", "grid", 
 class Story:
     def __init__(self, day: DemoDay, console: Console) -> None:
         self._day, self._site, self._console = day, day.site, console
+        self._balancing = day.site.dispatchables, day.site.stores, day.site.grids
         self._ahead: Plan | None = None
         self._notes: list[tuple[str, str]] = []
         self._problems: Sequence[str] = ()
@@ -67,18 +67,23 @@ class Story:
             self._console.print(f"Not met from {self._clock(violation.start)}: {violation.message}", style="yellow")
         if not outcome.violations:
             self._console.print("Every limit was kept.", end=" ")
-        stores = self._site.of_type(Storage).values()
+        stores = self._site.stores.values()
         began_pct = np.average([s.soc_initial_pct or 0 for s in stores], weights=[s.capacity_kwh for s in stores])
         self._console.print(f"The batteries began at {began_pct:.0f} %, and end at {self._soc_pct(outcome)[-1]:.0f} %.")
 
     def _show_plan(self, plan: Plan) -> None:
         self._heading("The day-ahead plan, in kW")
         self._row("", _PLAN_HEADINGS, style="dim")
-        (grid,) = self._site.of_type(Grid).values()
-        prices, shift_kw = evaluate(grid.import_price, plan.series, plan.timeline), self._sum(plan, Load, "shift_kw")
-        supply_kw = [self._sum(plan, kind) for kind in (Renewable, Generator, Storage, Grid)]
+        (grid,) = self._site.grids.values()
+        prices, shift_kw = (
+            evaluate(grid.import_price, plan.series, plan.timeline),
+            self._sum(plan, self._site.loads, "shift_kw"),
+        )
+        supply_kw = [self._sum(plan, names) for names in (self._site.renewables, *self._balancing)]
         for start in range(self._day.timeline.start, self._day.timeline.end, HOUR):
-            means_kw = [_hourly(plan, kw, start) for kw in (self._sum(plan, Load) - shift_kw, shift_kw, *supply_kw)]
+            means_kw = [
+                _hourly(plan, kw, start) for kw in (self._sum(plan, self._site.loads) - shift_kw, shift_kw, *supply_kw)
+            ]
             soc_pct = np.interp(start + HOUR, plan.timeline.ends, self._soc_pct(plan))
             self._row(self._clock(start), [f"{_hourly(plan, prices, start):.3f}", *_figures([*means_kw, soc_pct])])
         self._heading("The day as it goes, in kW, with a corrected plan every 15 minutes")
@@ -98,9 +103,9 @@ class Story:
 
     def _flows_kw(self, plan: Plan) -> Floats:
         """Rows of net demand, shift, generators, stores and grid."""
-        shift_kw = self._sum(plan, Load, "shift_kw")
-        net_kw = self._sum(plan, Load) - shift_kw - self._sum(plan, Renewable, "available_kw")
-        return np.array([net_kw, shift_kw, *(self._sum(plan, kind) for kind in (Generator, Storage, Grid))])
+        shift_kw = self._sum(plan, self._site.loads, "shift_kw")
+        net_kw = self._sum(plan, self._site.loads) - shift_kw - self._sum(plan, self._site.renewables, "available_kw")
+        return np.array([net_kw, shift_kw, *(self._sum(plan, names) for names in self._balancing)])
 
     def _news(self, step: Step) -> Iterable[tuple[str, str]]:
         if step.reply:
@@ -111,17 +116,17 @@ class Story:
             yield f"The override has ended. {OVERRIDDEN}: {step.setpoints[OVERRIDDEN].explanation}", "magenta"
         if step.is_committed_anew and (why := _WHY_COMMITTED.get(step.decision.commitment_reason or "")):
             yield f"A new day-ahead plan, {why}.", "cyan"
-        running = {name for name in self._site.of_type(Generator) if step.setpoints[name].running}
+        running = {name for name in self._site.dispatchables if step.setpoints[name].running}
         for name in sorted(running - self._running):
             yield f"{name} starts: {step.setpoints[name].explanation}", "cyan"
         yield from ((problem, "yellow") for problem in step.problems if problem not in self._problems)
         self._running, self._problems = running, step.problems
 
-    def _sum(self, plan: Plan, kind: type[Asset], column: str = "power_kw") -> Floats:
-        return np.asarray(np.sum([plan.assets[name][column] for name in self._site.of_type(kind)], axis=0))
+    def _sum(self, plan: Plan, names: Iterable[str], column: str = "power_kw") -> Floats:
+        return np.asarray(np.sum([plan.assets[name][column] for name in names], axis=0))
 
     def _soc_pct(self, plan: Plan) -> Floats:
-        stores = self._site.of_type(Storage)
+        stores = self._site.stores
         capacities = [store.capacity_kwh for store in stores.values()]
         return np.asarray(np.average([plan.assets[name]["soc_pct"] for name in stores], axis=0, weights=capacities))
 

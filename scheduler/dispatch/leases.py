@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import Record
 from gridhelm.models.site import Site
-from gridhelm.scheduler.dispatch.ratings import rating_kw
 
 DEADBAND = 0.005
 """Of the rating. A smaller change of power alone waits for the next repetition."""
@@ -33,11 +32,12 @@ class Leases:
         self._site = site
         self.seq = seq + 1000 * SAVE_S  # above any that was sent after the save
         self.last = {name: lease.model_copy(update={"seq": self.seq}) for name, lease in last.items()}
+        self._all_due = False
 
     def in_force(self, now: float) -> dict[str, Lease]:
         return {name: lease for name, lease in self.last.items() if now <= lease.valid_until}
 
-    def renew(self, wanted: Mapping[str, Setpoint], now: float, *, all_due: bool = False) -> dict[str, Lease]:
+    def renew(self, wanted: Mapping[str, Setpoint], now: float) -> dict[str, Lease]:
         """The leases to send now. `seq` rises with a change, so a device need not rewrite what is only repeated."""
         settings, in_force, due = self._site.mqtt, self.in_force(now), {}
         # The clock's milliseconds keep seq from falling even if the saved one is lost.
@@ -45,7 +45,7 @@ class Leases:
         for name, setpoint in wanted.items():
             old = in_force.get(name)
             times = {"sent_at": now, "valid_until": math.floor(now) + settings.valid_for}
-            is_due = all_due or old is None or now - old.sent_at >= settings.repeat
+            is_due = self._all_due or old is None or now - old.sent_at >= settings.repeat
             if old and setpoint == old.setpoint:
                 if is_due:
                     due[name] = old.model_copy(update=times)
@@ -54,10 +54,16 @@ class Leases:
                 due[name] = Lease(setpoint=setpoint, seq=seq, changed_at=now, switched_at=switched_at, **times)
                 self.seq = seq
         self.last |= due
+        self._all_due = False
         return due
+
+    def resend_all(self) -> None:
+        """With the next renewal."""
+        self._all_due = True
 
     def shift_clock(self, seconds: float) -> None:
         self.last = {name: lease.shifted(seconds) for name, lease in self.last.items()}
+        self.resend_all()
 
     def shorten(self, seconds: float) -> None:
         """What was sent in the last seconds before a connection broke may never have arrived."""
@@ -67,7 +73,7 @@ class Leases:
         }
 
     def _is_near(self, name: str, new: Setpoint, old: Setpoint) -> bool:
-        rating = rating_kw(self._site.assets[name])
+        rating = self._site.assets[name].rating_kw
         scale_kw = rating if math.isfinite(rating) else abs(old.power_kw)
         is_small = new.power_kw != 0 and abs(new.power_kw - old.power_kw) <= DEADBAND * scale_kw
         return is_small and new.model_copy(update={"power_kw": old.power_kw}) == old

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from gridhelm.models.accounting.states import advance, initial_state
-from gridhelm.models.assets import Generator, Grid, Job, Load, Storage
+from gridhelm.models.assets import Store
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.spec import DAY, HOUR
 from gridhelm.models.core.state import AssetState, JobRequest, Reading
@@ -19,7 +19,7 @@ _LONGEST_GAP = 40 * DAY  # enough to end any day and any month
 class StateEstimator:
     def __init__(self, site: Site, states: Mapping[str, AssetState], at: float) -> None:
         self._site = site
-        jobs = site.of_type(Job).keys() - states.keys()
+        jobs = site.jobs.keys() - states.keys()
         unknown = {name: state for name, state in initial_state(site, at).items() if name in jobs}
         self.states = {name: states.get(name) or unknown.get(name, AssetState()) for name in site.assets}
         self.at = at
@@ -42,9 +42,9 @@ class StateEstimator:
         if now <= self.at:
             return
         start, flows = max(self.at, now - _LONGEST_GAP), dict(self.flows)
-        for name, store in self._site.of_type(Storage).items():
+        for name, store in self._site.stores.items():
             if name in flows:
-                soc_pct = soc_after(store, self.states[name].soc_pct, flows[name].power_kw or 0, now - start)
+                soc_pct = store.soc_after(self.states[name].soc_pct, flows[name].power_kw or 0, (now - start) / HOUR)
                 flows[name] = flows[name].model_copy(update={"soc_pct": soc_pct})
         self.states, self.at = advance(self._site, self.states, flows, start, now), now
 
@@ -61,18 +61,18 @@ class StateEstimator:
     def observe(self, telemetry: Telemetry, leases: Mapping[str, Lease], planned_kw: Mapping[str, float]) -> None:
         """Takes in what is known at `self.at`. `leases` are those in force, and `planned_kw` serves absent meters."""
         now, conditions = self.at, {}
-        for name, asset in self._site.assets.items():
+        for name in self._site.assets:
             measured = telemetry.reading(name, now) or Reading()
             told = leases[name].setpoint if name in leases else None
             condition = Reading(power_kw=measured.power_kw, running=measured.running)
             if condition == Reading() and told:
                 condition = Reading(power_kw=told.power_kw, running=told.running)
             conditions[name] = condition
-            if isinstance(asset, Storage):
-                self._observe_soc(name, asset, telemetry, is_tracked=condition != Reading())
+            if store := self._site.stores.get(name):
+                self._observe_soc(name, store, telemetry, is_tracked=condition != Reading())
             elif condition == Reading():
                 self._untracked_since.setdefault(name, now)
-            elif (since := self._untracked_since.pop(name, None)) is not None and isinstance(asset, Generator):
+            elif (since := self._untracked_since.pop(name, None)) is not None and name in self._site.dispatchables:
                 self._count_unseen_energy(name, measured, since)
         self.states = advance(self._site, self.states, conditions, now, now)
         self.flows = self._flows(telemetry, leases, planned_kw, now)
@@ -82,7 +82,7 @@ class StateEstimator:
 
     def assume_just_switched(self) -> None:
         """With no history, no minimum time can be taken as served."""
-        for name in self._site.of_type(Generator):
+        for name in self._site.dispatchables:
             self._change(name, switched_at=self.at)
 
     def announce(self, name: str, before: tuple[JobRequest, ...], after: tuple[JobRequest, ...]) -> None:
@@ -94,14 +94,13 @@ class StateEstimator:
             runs[run.id] = run.model_copy(update={"delivered_kwh": runs.get(run.id, run).delivered_kwh})
         self._change(name, jobs=tuple(sorted(runs.values(), key=lambda run: run.start)))
 
-    def _observe_soc(self, name: str, store: Storage, telemetry: Telemetry, *, is_tracked: bool) -> None:
+    def _observe_soc(self, name: str, store: Store, telemetry: Telemetry, *, is_tracked: bool) -> None:
         measured = telemetry.measurements.get(name, {}).get("soc_pct")
         if measured and measured != self._soc_seen.get(name):
             self._soc_seen[name] = measured
             self._untracked_since.pop(name, None)
-            self._change(
-                name, soc_pct=soc_after(store, measured.value, self.states[name].power_kw, self.at - measured.at)
-            )
+            hours = (self.at - measured.at) / HOUR
+            self._change(name, soc_pct=store.soc_after(measured.value, self.states[name].power_kw, hours))
         elif not is_tracked and self.at - telemetry.reported_at(name, "soc_pct") > self._site.daemon.stale_after:
             self._untracked_since.setdefault(name, self.at)
 
@@ -118,13 +117,13 @@ class StateEstimator:
         self, telemetry: Telemetry, leases: Mapping[str, Lease], planned_kw: Mapping[str, float], now: float
     ) -> dict[str, Reading]:
         flows = {}
-        for name, asset in self._site.assets.items():
+        for name in self._site.assets:
             measured, lease, state = telemetry.reading(name, now) or Reading(), leases.get(name), self.states[name]
             told = lease.setpoint if lease else Setpoint(power_kw=0)
             power_kw = measured.power_kw
-            if isinstance(asset, Grid):
+            if name in self._site.grids:
                 power_kw = planned_kw.get(name) if power_kw is None else power_kw
-            elif lease and isinstance(asset, Generator | Storage | Job):
+            elif lease and name not in self._site.profiled:
                 # A reading from before an order says nothing about what the device does now.
                 if power_kw is None or not telemetry.has_reported(name, lease.changed_at):
                     has_answered = telemetry.has_reported(name, lease.changed_at, any_field=True)
@@ -134,7 +133,7 @@ class StateEstimator:
             if power_kw is None or not math.isfinite(power_kw):
                 continue
             flows[name] = Reading(power_kw=power_kw, running=state.running)
-            if isinstance(asset, Load):
+            if name in self._site.loads:
                 shift_kw = told.shift_kw if measured.shift_kw is None else measured.shift_kw
                 shed_kw = told.shed_kw if measured.shed_kw is None else measured.shed_kw
                 flows[name] = Reading(power_kw=power_kw, shift_kw=shift_kw, shed_kw=shed_kw)
@@ -142,10 +141,3 @@ class StateEstimator:
 
     def _change(self, name: str, **values: object) -> None:
         self.states[name] = self.states[name].model_copy(update=values)
-
-
-def soc_after(store: Storage, soc_pct: float, power_kw: float, seconds: float) -> float:
-    """Dead reckoning."""
-    drawn_kw = power_kw / store.discharge_efficiency if power_kw > 0 else power_kw * store.charge_efficiency
-    hours = seconds / HOUR
-    return min(100, max(0, soc_pct * float(store.retention(hours)) - 100 * drawn_kw * hours / store.capacity_kwh))

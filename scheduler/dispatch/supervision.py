@@ -1,23 +1,18 @@
 """Compares what devices do with what they were told."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Literal, NamedTuple
 
-from gridhelm.models.assets import Asset, Generator, Grid, Job, Line, Load, Renewable, Storage
-from gridhelm.models.core.formatting import kw
+from gridhelm.models.assets import Dispatchable, Store
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.spec import HOUR, format_duration
 from gridhelm.models.core.state import AssetState, Override, Reading, Record
 from gridhelm.models.site import Site
-from gridhelm.scheduler.daemon.status.alarms import Alarm
+from gridhelm.scheduler.dispatch.alarm import Alarm
 from gridhelm.scheduler.dispatch.leases import Lease
-from gridhelm.scheduler.dispatch.ratings import rating_kw
 from gridhelm.scheduler.dispatch.telemetry import Telemetry
 
-TOLERANCE = 0.1
-"""Of the rating."""
-_TAPERS_ABOVE_PCT, _TAPERS_NEAR_PCT = 90, 3
 _SIGN_CHECK_CHANGE_PCT = 4
 _USEFUL_SHARE = 0.25
 
@@ -51,10 +46,10 @@ class Supervisor:
     ) -> None:
         """`states` are as measured, and `leases` those in force."""
         self.faults = {name: fault for name, fault in self.faults.items() if now < fault.until}
-        for name, asset in self._site.assets.items():
+        for name in self._site.devices:
             reading, lease = telemetry.reading(name, now), leases.get(name)
-            if reading and isinstance(asset, Storage):
-                self._check_sign(name, asset, reading, now)
+            if reading and (store := self._site.stores.get(name)):
+                self._check_sign(name, store, reading, now)
             if reading is None or lease is None or reading.available is False:
                 self._deviating_since.pop(name, None)
             elif telemetry.has_reported(name, lease.changed_at, any_field=True):
@@ -72,10 +67,10 @@ class Supervisor:
     def is_out(self, name: str) -> bool:
         return name in self.faults and self.faults[name].is_out
 
-    def stuck_overrides(self, now: float) -> dict[str, Override]:
+    def stuck_overrides(self, now: float, but: Collection[str]) -> list[Override]:
         """Has the plan count on what stuck units really give."""
-        return {
-            name: Override(
+        return [
+            Override(
                 id="stuck",
                 asset=name,
                 start=math.floor(min(now, fault.until - self._settings.retry_after)),
@@ -84,8 +79,8 @@ class Supervisor:
                 power_kw=fault.stuck_kw,
             )
             for name, fault in self.faults.items()
-            if fault.ignored
-        }
+            if fault.ignored and name not in but
+        ]
 
     def problems(self) -> Iterator[Alarm]:
         for name, fault in self.faults.items():
@@ -100,32 +95,33 @@ class Supervisor:
         now: float,
         reported_at: float,
     ) -> None:
-        asset, state, told, fault = self._site.assets[name], states[name], lease.setpoint, self.faults.get(name)
+        asset, unit = self._site.devices[name], self._site.dispatchables.get(name)
+        state, told, fault = states[name], lease.setpoint, self.faults.get(name)
         if self.is_out(name):
             return
-        if isinstance(asset, Generator) and _has_stopped(asset, state, told, reading):
+        if unit and _has_stopped(unit, state, told, reading):
             if state.switched_at is not None and state.switched_at > lease.switched_at:
                 self._raise_fault(name, now, "tripped", "it stopped while it was told to run", is_out=True)
             elif reported_at - lease.switched_at >= self._settings.follow_within:
                 limit = format_duration(self._settings.follow_within)
                 self._raise_fault(name, now, "failed_start", f"it did not start within {limit}", is_out=True)
             return
-        if isinstance(asset, Generator) and told.running and not is_on_grid(self._site, asset.bus, states):
+        if unit and told.running and not is_on_grid(self._site, asset.bus, states):
             reading = Reading(running=reading.running)  # on an island it follows the load
-        if not (deviation := _deviation(asset, state, told, reading)):
+        if not (deviation := asset.complaint(state, told, reading)):
             self.reset(name)
             return
         timeout_s = self._settings.follow_within
-        if isinstance(asset, Generator) and asset.ramp_kw_per_h:
+        if unit and unit.ramp_kw_per_h:
             timeout_s += self._site.schedule.step
         if fault or reported_at - self._deviating_since.setdefault(name, reported_at) < timeout_s:
             return
-        if isinstance(asset, Generator) and state.running:
-            stuck_kw = min(max(state.power_kw, asset.min_kw), asset.max_kw)
+        if unit and state.running:
+            stuck_kw = unit.running_kw(state.power_kw)
             self._raise_fault(name, now, "not_following", deviation, stuck_kw=stuck_kw, ignored=told)
         else:
             # A store that forms an island's grid gives what the load takes, and the island cannot do without it.
-            is_out = isinstance(asset, Storage) and is_on_grid(self._site, asset.bus, states)
+            is_out = name in self._site.stores and is_on_grid(self._site, asset.bus, states)
             # One that does a fair part of what it is told, as when it is cold, is better than none.
             is_out &= not (told.power_kw and _USEFUL_SHARE <= state.power_kw / told.power_kw <= 1)
             self._raise_fault(name, now, "not_following", deviation, is_out=is_out)
@@ -137,7 +133,7 @@ class Supervisor:
         self.faults[name] = Fault.model_validate({"kind": kind, "message": message, "until": until, **terms})
         self._deviating_since.pop(name, None)
 
-    def _check_sign(self, name: str, store: Storage, reading: Reading, now: float) -> None:
+    def _check_sign(self, name: str, store: Store, reading: Reading, now: float) -> None:
         """A store that says it discharges must not be filling."""
         if reading.soc_pct is None or reading.power_kw is None:
             self._trends.pop(name, None)
@@ -154,41 +150,12 @@ class Supervisor:
 
 
 def is_on_grid(site: Site, bus: str, states: Mapping[str, AssetState]) -> bool:
-    broken = frozenset(name for name in site.of_type(Line) if not states[name].available)
+    broken = frozenset(name for name in site.lines if not states[name].available)
     network = next(buses for buses in site.networks(broken) if bus in buses)
-    return any(grid.bus in network and states[name].available for name, grid in site.of_type(Grid).items())
+    return any(grid.bus in network and states[name].available for name, grid in site.grids.items())
 
 
-def _has_stopped(unit: Generator, state: AssetState, told: Setpoint, reading: Reading) -> bool:
+def _has_stopped(unit: Dispatchable, state: AssetState, told: Setpoint, reading: Reading) -> bool:
     if not unit.is_switched or not told.running or state.running:
         return False
     return reading.running is not None or (reading.power_kw is not None and told.power_kw > 0)
-
-
-def _deviation(asset: Asset, state: AssetState, told: Setpoint, reading: Reading) -> str | None:
-    if isinstance(asset, Load):
-        shed_kw, wanted_kw = reading.shed_kw, told.shed_kw or 0
-        if shed_kw is not None and wanted_kw - shed_kw > TOLERANCE * (abs(told.power_kw) + wanted_kw):
-            return f"it sheds {kw(shed_kw)} and was told {kw(wanted_kw)}"
-        return None
-    if isinstance(asset, Generator) and asset.is_switched and state.running and not told.running:
-        return "it runs and was told to stop"
-    if (power_kw := reading.power_kw) is None:
-        return None
-    rating = rating_kw(asset)
-    excess_kw, slack_kw = power_kw - told.power_kw, TOLERANCE * (rating if math.isfinite(rating) else abs(power_kw))
-    if isinstance(asset, Renewable):
-        is_capped = asset.curtailable and told.reason.startswith(("curtail", "override"))
-        is_deviating = is_capped and excess_kw > slack_kw
-    elif isinstance(asset, Storage):
-        # A battery's own management slows it down near either end.
-        is_full = state.soc_pct >= min(_TAPERS_ABOVE_PCT, asset.soc_max_pct - _TAPERS_NEAR_PCT)
-        is_empty = state.soc_pct <= asset.soc_min_pct + _TAPERS_NEAR_PCT
-        tapers = (is_full and told.power_kw <= power_kw <= 0) or (is_empty and 0 <= power_kw <= told.power_kw)
-        lowest_kw, highest_kw = asset.live_range_kw(state)
-        keeps_limit = abs(power_kw - min(max(told.power_kw, lowest_kw), highest_kw)) <= slack_kw
-        is_deviating = abs(excess_kw) > slack_kw and not (tapers or keeps_limit)
-    else:
-        is_deviating = isinstance(asset, Generator | Job) and abs(excess_kw) > slack_kw
-    hint = ", as if its sign were reversed" if abs(power_kw + told.power_kw) <= slack_kw else ""
-    return f"it reports {kw(power_kw)} and was told {kw(told.power_kw)}{hint}" if is_deviating else None

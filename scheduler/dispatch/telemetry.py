@@ -1,16 +1,15 @@
 """What devices report, and which of it is plausible."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from gridhelm.adapters.mqtt.payloads import Report
-from gridhelm.models.assets import Storage
+from gridhelm.models.assets import Store
 from gridhelm.models.core.formatting import kw
 from gridhelm.models.core.spec import HOUR, MINUTE, format_duration
 from gridhelm.models.core.state import Reading
 from gridhelm.models.site import Site
-from gridhelm.scheduler.daemon.status.alarms import Alarm
-from gridhelm.scheduler.dispatch.ratings import plausible_kw, rating_kw
+from gridhelm.scheduler.dispatch.alarm import Alarm
+from gridhelm.scheduler.dispatch.plausibility import plausible_kw
 
 CLOCK_TOLERANCE_S = MINUTE
 SOC_TOLERANCE_PCT = 5
@@ -47,7 +46,7 @@ class Telemetry:
 
     def __init__(self, site: Site, remembered: Measurements, now: float) -> None:
         self._site, self._settings = site, site.daemon
-        self._plausible_kw = {name: plausible_kw(site, asset) for name, asset in site.assets.items()}
+        self._plausible_kw = {name: plausible_kw(site, name) for name in site.assets}
         oldest = now - self._settings.stale_after - self._settings.bridge_for
         self.measurements: Measurements = {}
         for name, fields in remembered.items():
@@ -60,20 +59,29 @@ class Telemetry:
         self._jumps: dict[str, _Jump] = {}
         self._rejections: dict[str, _Rejection] = {}
 
-    def receive(self, name: str, report: Report, now: float, *, retained: bool = False) -> Reading | None:
-        """The part of a report that is accepted."""
-        if retained and report.time is None:
+    def receive(
+        self,
+        name: str,
+        reading: Reading,
+        now: float,
+        time: float | None = None,
+        unreadable: Iterable[str] = (),
+        *,
+        retained: bool = False,
+    ) -> Reading | None:
+        """The part of a report that is accepted. `time` is the device's own, and `unreadable` tells of other fields."""
+        if retained and time is None:
             return None
-        at = now if report.time is None else report.time
+        at = now if time is None else time
         if not now - self._settings.stale_after <= at <= now + CLOCK_TOLERANCE_S:
             if not retained:
                 side = "ahead" if at > now else "old"
                 self.reject(name, f"its time is {format_duration(abs(at - now))} {side}. Check the device's clock", now)
             return None
         at = min(at, now)
-        known, faults = self.measurements.get(name, {}), list(report.faults)
+        known, faults = self.measurements.get(name, {}), list(unreadable)
         accepted: dict[str, Any] = {}
-        for key, value in report.reading:
+        for key, value in reading:
             if value is None or (key in known and at < known[key].at):
                 continue
             if fault := self._fault(name, key, Measured(value, at)):
@@ -94,7 +102,11 @@ class Telemetry:
             f"telemetry is not believed: {fault}", now, now + self._settings.stale_after
         )
 
-    def clear_rejections(self) -> None:
+    def shift_clock(self, seconds: float) -> None:
+        self.measurements = {
+            name: {key: Measured(value, at + seconds) for key, (value, at) in fields.items()}
+            for name, fields in self.measurements.items()
+        }
         self._rejections, self._jumps = {}, {}
 
     def reading(self, name: str, now: float) -> Reading | None:
@@ -128,7 +140,7 @@ class Telemetry:
             yield Alarm("bad_telemetry", name, rejection.message)
         limit = format_duration(self._settings.stale_after)
         for name, fields in self.measurements.items():
-            if "soc_pct" in fields and isinstance(self._site.assets[name], Storage):
+            if "soc_pct" in fields and name in self._site.stores:
                 if now - fields["soc_pct"].at > self._settings.stale_after and self.knows_soc(name, now):
                     yield Alarm("stale_telemetry", name, f"no state of charge for over {limit}, so it is estimated")
             elif fields.keys() != {"available"} and now - _latest(fields) > self._settings.stale_after:
@@ -145,9 +157,9 @@ class Telemetry:
             return None
         if not 0 <= value <= 100:
             return f"soc_pct is {value:g}, outside 0 to 100"
-        store, last = self._site.assets[name], self.measurements.get(name, {}).get(key)
+        store, last = self._site.stores.get(name), self.measurements.get(name, {}).get(key)
         jump = self._jumps.pop(name, None)
-        if not isinstance(store, Storage) or last is None or _can_follow(store, last, measured):
+        if store is None or last is None or _can_follow(store, last, measured):
             return None
         if jump and _can_follow(store, jump.latest, measured):
             jump = _Jump(jump.since, jump.readings + 1, measured)
@@ -159,17 +171,10 @@ class Telemetry:
         return f"soc_pct jumped from {last.value:g} to {value:g}"
 
 
-def shifted(measurements: Measurements, seconds: float) -> Measurements:
-    return {
-        name: {key: Measured(value, at + seconds) for key, (value, at) in fields.items()}
-        for name, fields in measurements.items()
-    }
-
-
 def _latest(fields: Mapping[str, Measured]) -> float:
     return max((measured.at for measured in fields.values()), default=-float("inf"))
 
 
-def _can_follow(store: Storage, before: Measured, after: Measured) -> bool:
-    fastest_pct_per_h = 150 * rating_kw(store) / store.discharge_efficiency / store.capacity_kwh + store.loss_pct_per_h
+def _can_follow(store: Store, before: Measured, after: Measured) -> bool:
+    fastest_pct_per_h = 150 * store.rating_kw / store.discharge_efficiency / store.capacity_kwh + store.loss_pct_per_h
     return abs(after.value - before.value) <= SOC_TOLERANCE_PCT + fastest_pct_per_h * (after.at - before.at) / HOUR

@@ -5,21 +5,19 @@ count a correction twice, and the reverse would take it back. So after a change 
 that belonged together, until the device has arrived and the meter has reported since.
 """
 
-import logging
 import math
 from collections.abc import Mapping
 
-from gridhelm.models.assets import Grid, Storage
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.spec import HOUR
-from gridhelm.models.core.state import AssetState, Reading
+from gridhelm.models.core.state import Reading
+from gridhelm.models.dispatch.connections import overloaded_grids
 from gridhelm.models.dispatch.trim import trim
 from gridhelm.models.site import Site
+from gridhelm.scheduler.containment import Containment
 from gridhelm.scheduler.dispatch.leases import Lease
-from gridhelm.scheduler.dispatch.ratings import rating_kw
-from gridhelm.scheduler.dispatch.telemetry import LIVE_LIMITS, Telemetry
-
-log = logging.getLogger(__name__)
+from gridhelm.scheduler.dispatch.process_image import ProcessImage
+from gridhelm.scheduler.dispatch.telemetry import LIVE_LIMITS
 
 ARRIVAL_S = 10
 """By then a device is taken to have moved as far as it will."""
@@ -28,53 +26,58 @@ _TOGETHER_S = 0.25  # a gateway sends one sample's readings one after another
 
 
 class TrimLoop:
-    def __init__(self, site: Site, telemetry: Telemetry) -> None:
-        self._site, self._telemetry = site, telemetry
+    def __init__(self, site: Site, *, in_file_order: bool = False) -> None:
+        self._site, self._in_file_order, self._contained = site, in_file_order, Containment()
         self._readings: dict[str, Reading] = {}
         self._arrivals: dict[str, float] = {}
-        self._has_failed = False
+        self._overloaded: set[tuple[str, int]] = set()
 
     def powers_kw(
-        self,
-        setpoints: Mapping[str, Setpoint],
-        states: Mapping[str, AssetState],
-        leases: Mapping[str, Lease],
-        now: float,
+        self, setpoints: Mapping[str, Setpoint], image: ProcessImage, leases: Mapping[str, Lease]
     ) -> dict[str, float]:
-        site, telemetry = self._site, self._telemetry
+        site = self._site
         if not any(setpoint.band for setpoint in setpoints.values()):
             self._readings = {}
             return {}
-        fresh = {name: telemetry.reading(name, now) or Reading() for name in site.assets}
-        moved = {name: lease for name, lease in leases.items() if lease.setpoint.band or self._is_store(name)}
-        arrived_at = max((self._arrival(name, lease, fresh[name]) for name, lease in moved.items()), default=-math.inf)
-        meters = [name for name in site.of_type(Grid) if fresh[name].power_kw is not None]
-        metered_at = min((telemetry.reported_at(name, "power_kw") for name in meters), default=math.inf)
-        changed_at = max((lease.changed_at for lease in moved.values()), default=-math.inf)
-        if metered_at > changed_at and min(now, metered_at + _TOGETHER_S) >= arrived_at:
-            self._readings = fresh | {name: self._taken(name, lease, fresh[name]) for name, lease in moved.items()}
+        measured = image.readings if image.mean_over_s else self._coherent(image, leases)
         readings = {}
-        for name, state in states.items():
+        for name, state in image.states.items():
             present = {"available": state.available, "soc_pct": state.soc_pct if self._is_store(name) else None}
             present |= {key: getattr(state, key) for key in LIVE_LIMITS}
-            readings[name] = self._readings.get(name, Reading()).model_copy(update=present)
-        try:
-            powers_kw = trim(site, setpoints, readings, site.mqtt.valid_for / HOUR)
-        except Exception:
-            if not self._has_failed:
-                log.exception("the trim failed, so setpoints go out as planned")
-            self._has_failed = True
-            return {}
-        return {name: power_kw for name, power_kw in powers_kw.items() if math.isfinite(power_kw)}
+            readings[name] = measured.get(name, Reading()).model_copy(update=present)
+        with self._contained("the trim"):
+            self._overloaded |= overloaded_grids(site, readings)
+            hours = (image.mean_over_s or site.mqtt.valid_for) / HOUR
+            powers_kw = trim(
+                site, setpoints, readings, hours, in_file_order=self._in_file_order, overloaded=self._overloaded
+            )
+            return {name: power_kw for name, power_kw in powers_kw.items() if math.isfinite(power_kw)}
+        return {}
+
+    def _coherent(self, image: ProcessImage, leases: Mapping[str, Lease]) -> dict[str, Reading]:
+        site, samples = self._site, image.power_samples
+        fresh = {name: image.readings.get(name, Reading()) for name in site.assets}
+        moved = {name: lease for name, lease in leases.items() if lease.setpoint.band or self._is_store(name)}
+        at = {name: samples[name].at if name in samples else -math.inf for name in site.assets}
+        arrived_at = max(
+            (self._arrival(name, lease, fresh[name], at[name]) for name, lease in moved.items()), default=-math.inf
+        )
+        metered_at = min((at[name] for name in site.grids if name in samples), default=math.inf)
+        changed_at = max((lease.changed_at for lease in moved.values()), default=-math.inf)
+        if metered_at > changed_at and min(image.now, metered_at + _TOGETHER_S) >= arrived_at:
+            self._readings = fresh | {
+                name: self._taken(name, lease, fresh[name], at[name]) for name, lease in moved.items()
+            }
+        return self._readings
 
     def _is_store(self, name: str) -> bool:
-        return isinstance(self._site.assets[name], Storage)
+        return name in self._site.stores
 
-    def _arrival(self, name: str, lease: Lease, reading: Reading) -> float:
+    def _arrival(self, name: str, lease: Lease, reading: Reading, reported_at: float) -> float:
         """When the device was first seen to do what it was last told."""
         if lease.changed_at <= self._arrivals.get(name, -math.inf) <= lease.changed_at + ARRIVAL_S:
             return self._arrivals[name]
-        reported_at, rating = self._telemetry.reported_at(name, "power_kw"), rating_kw(self._site.assets[name])
+        rating = self._site.assets[name].rating_kw
         if reading.power_kw is not None:
             excess_kw = reading.power_kw - lease.setpoint.power_kw
             slack_kw = _NEAR * (rating if math.isfinite(rating) else abs(reading.power_kw))
@@ -86,9 +89,9 @@ class TrimLoop:
                 return self._arrivals[name]
         return lease.changed_at + ARRIVAL_S
 
-    def _taken(self, name: str, lease: Lease, reading: Reading) -> Reading:
+    def _taken(self, name: str, lease: Lease, reading: Reading, reported_at: float) -> Reading:
         """A store that has said nothing since it was told is taken to follow."""
-        is_known = reading.power_kw is not None and self._telemetry.has_reported(name, lease.changed_at)
+        is_known = reading.power_kw is not None and reported_at > lease.changed_at
         if is_known or not self._is_store(name):
             return reading
         return reading.model_copy(update={"power_kw": lease.setpoint.power_kw})

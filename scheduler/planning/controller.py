@@ -41,10 +41,11 @@ from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.program import InfeasibleError
 from gridhelm.models.optimisation.solver import Solution, Solver
 from gridhelm.models.optimisation.terminal_value import terminal_values
-from gridhelm.models.reasons import explain
 from gridhelm.models.resilience import endurance_figures, prepare, risk_figures
 from gridhelm.models.site import Site
 from gridhelm.models.site.zones import meter_zones
+from gridhelm.scheduler.containment import Containment
+from gridhelm.scheduler.dispatch.explanations import Explainer
 
 REVIEW_EVERY = 3 * HOUR
 CLEAR_GAIN = 5e-4
@@ -76,6 +77,7 @@ class Controller:
         self._site, self._policy, self._explains = site, POLICIES[policy], explains
         self._limits = Limits(time_s=time_limit_s, exact=False)
         self._solver, self._forecaster = solver or Solver(), Forecaster(site)
+        self._explainer, self._contained = Explainer(site), Containment()
         self._locks_stores = site.schedule.lock_storage_mode or not self._policy.adapts
         self._has_choices = bool(switched_assets(site) or shifting_loads(site) or self._locks_stores)
 
@@ -110,9 +112,17 @@ class Controller:
             committed.reason,
             problem.scenarios.values,
             scenarios.estimated,
-            _figures(solution, committed.commitment)
-            | (endurance_figures(solution.problem, self._solver) if self._explains else {}),
+            self._figures(solution, committed.commitment),
         )
+
+    def _figures(self, solution: Solution, commitment: Commitment) -> dict[str, float]:
+        """They are only reported, so those that fail are left out."""
+        figures: dict[str, float] = {}
+        with self._contained("working out the expected cost"):
+            figures |= _cost_figures(solution, commitment)
+        with self._contained("working out the endurance"):
+            figures |= endurance_figures(solution.problem, self._solver) if self._explains else {}
+        return figures
 
     def _problem(self, snapshot: Snapshot, timeline: Timeline, scenarios: Scenarios) -> Problem:
         site = self._site
@@ -200,7 +210,7 @@ class Controller:
             setpoints[name] = setpoints[name].model_copy(update={"source": "override", "band": open_band(site, name)})
         if not self._explains:
             return setpoints
-        return explain(site, plan, snapshot.assets, setpoints, overrides=snapshot.overrides)
+        return self._explainer.explained(plan, snapshot.assets, setpoints, overrides=snapshot.overrides)
 
 
 def _is_review_due(site: Site, snapshot: Snapshot, commitment: Commitment, plan: Plan) -> bool:
@@ -212,7 +222,7 @@ def _is_review_due(site: Site, snapshot: Snapshot, commitment: Commitment, plan:
     return is_riskier or snapshot.now >= commitment.reviewed_at + REVIEW_EVERY
 
 
-def _figures(solution: Solution, commitment: Commitment) -> dict[str, float]:
+def _cost_figures(solution: Solution, commitment: Commitment) -> dict[str, float]:
     problem = solution.problem
     expected_cost = float(problem.scenarios.probabilities @ solution.costs())
     committed_cost = committed_total(commitment, commitment.cost_per_h, problem.timeline.start, problem.timeline.end)

@@ -4,6 +4,7 @@ import pytest
 
 from gridhelm.models.core.setpoints import GridBand, Setpoint
 from gridhelm.models.core.state import Reading
+from gridhelm.models.dispatch.connections import overloaded_grids
 from gridhelm.models.dispatch.plan_setpoints import open_band
 from gridhelm.models.dispatch.trim import trim
 from tests.sites import battery, diesel, grid, load, pv, site_of
@@ -129,3 +130,57 @@ def test_the_export_limit_beats_an_overridden_cap_but_never_raises_it(meter_kw, 
     setpoints = {"pv": Setpoint(power_kw=60, band=open_band(site, "pv"), source="override")}
     readings = {"grid": Reading(power_kw=meter_kw), "pv": Reading(power_kw=60, available_kw=90)}
     assert trim(site, setpoints, readings, 0.25) == {"pv": cap_kw}
+
+
+HEAT_PUMP = {"type": "converter", "bus": "heat", "input": "far", "efficiency": 3, "max_kw": 150}
+BUSES = {"main": "electricity", "far": "electricity", "heat": "heat", "gas": "gas"}
+
+
+@pytest.mark.parametrize("is_measured", [True, False])
+@pytest.mark.parametrize(
+    ("keys", "power_kw", "meter_kw", "expected_kw"),
+    [
+        (HEAT_PUMP, 120, -100, -10),
+        ({"type": "job", "bus": "far", "max_kw": 40}, 40, -100, -10),
+        (HEAT_PUMP | {"input": "gas", "efficiency": 0.5, "byproducts": {"far": 0.25}}, 80, 100, 10),
+    ],
+)
+def test_whatever_gives_or_draws_behind_a_line_counts_against_it(keys, power_kw, meter_kw, expected_kw, is_measured):
+    wire = {"type": "line", "from": "main", "to": "far", "efficiency": 1, "max_kw": 50}
+    site = site_of({"grid": grid(0.2), "line": wire, "other": keys, "battery": battery(bus="far")}, buses=BUSES)
+    setpoints = {"battery": Setpoint(power_kw=0, band=GridBand(min_kw=0, max_kw=0))}
+    setpoints["other"] = Setpoint(power_kw=0 if is_measured else power_kw)
+    readings = {"grid": Reading(power_kw=meter_kw), "battery": Reading(power_kw=0, soc_pct=50)}
+    readings |= {"other": Reading(power_kw=power_kw)} if is_measured else {}
+    assert trim(site, setpoints, readings, 0.25) == {"battery": pytest.approx(expected_kw)}
+
+
+TWO_GRIDS = site_of(
+    {
+        "small": grid(0.2, max_import_kw=50, export_price=0.1, max_export_kw=20),
+        "large": grid(0.2, max_import_kw=200, export_price=0.1, max_export_kw=200),
+        "battery": battery(),
+    }
+)
+
+
+def on_two_grids(small_kw, battery_kw=0, planned_kw=0, overloaded=frozenset()):
+    readings = {"small": Reading(power_kw=small_kw), "large": Reading(power_kw=10)}
+    readings["battery"] = Reading(power_kw=battery_kw, soc_pct=50)
+    setpoints = {"battery": Setpoint(power_kw=planned_kw, band=GridBand())}
+    overloaded = overloaded | overloaded_grids(TWO_GRIDS, readings)
+    return trim(TWO_GRIDS, setpoints, readings, 0.25, overloaded=overloaded)["battery"]
+
+
+def test_each_of_a_zones_connections_keeps_its_own_limits():
+    assert on_two_grids(80) == 30
+    assert on_two_grids(-45) == -25
+
+
+def test_a_relieved_connection_stays_relieved_until_the_load_falls():
+    assert on_two_grids(50, battery_kw=30, overloaded={("small", 1)}) == 30
+    assert on_two_grids(30, battery_kw=30, overloaded={("small", 1)}) == 10
+
+
+def test_a_connection_that_only_sits_at_its_limit_does_not_block_the_plan():
+    assert on_two_grids(50, planned_kw=-40) == -40

@@ -15,9 +15,10 @@ from gridhelm.models.control.decision import Decision, Memory, Snapshot
 from gridhelm.models.core.errors import PlanningError
 from gridhelm.models.core.samples import Samples
 from gridhelm.models.site import Site
+from gridhelm.scheduler.containment import Containment
 from gridhelm.scheduler.daemon.cycles.series_cache import SeriesCache
 from gridhelm.scheduler.daemon.cycles.worker import START_LIMIT_S, SolverWorker
-from gridhelm.scheduler.daemon.status.alarms import Alarm
+from gridhelm.scheduler.dispatch.alarm import Alarm
 
 log = logging.getLogger(__name__)
 
@@ -55,14 +56,17 @@ class Planner:
     def __init__(self, site: Site, state_dir: Path, solver: CycleSolver) -> None:
         self._site, self._public_site, self._solver = site, without_access(site), solver
         self._archive = Archive(state_dir)
+        self._contained = Containment()
         self._cache: SeriesCache | None = None
 
     def run(self, request: CycleRequest) -> CycleOutcome:
         began, now = time.monotonic(), request.snapshot.now
-        self._cache = cache = self._cache or SeriesCache(self._site, SeriesReader(self._site), self._archive.latest())
+        self._cache = cache = self._cache or self._restored_cache()
         series = cache.read(now, request.metered, patient=request.reason in ("start", "schedule", "command"))
         snapshot = replace(request.snapshot, series=series)
-        cycle = self._archive.begin(self._public_site, snapshot, request.memory, cache.issued)
+        cycle = None
+        with self._contained("archiving a cycle's inputs"):
+            cycle = self._archive.begin(self._public_site, snapshot, request.memory, cache.issued)
         fetched = time.monotonic()
         result: Decision | str
         try:
@@ -71,7 +75,8 @@ class Planner:
             result = str(error)
         solved = time.monotonic()
         if cycle is not None:
-            self._archive.finish(cycle, result)
+            with self._contained("archiving a cycle's result"):
+                self._archive.finish(cycle, result)
         problems = list(cache.problems)
         for name in result.estimated if isinstance(result, Decision) else ():
             problems.append(Alarm("series", name, "its source has no forecast for now, so it is estimated"))
@@ -83,6 +88,12 @@ class Planner:
 
     def close(self) -> None:
         self._archive.close()
+
+    def _restored_cache(self) -> SeriesCache:
+        reader = SeriesReader(self._site)
+        with self._contained("restoring the series from the archive"):
+            return SeriesCache(self._site, reader, self._archive.latest())
+        return SeriesCache(self._site, reader, None)
 
 
 class BackgroundPlanner:

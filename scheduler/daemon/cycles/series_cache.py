@@ -9,7 +9,6 @@ import numpy as np
 
 from gridhelm.adapters.sources.reader import SeriesReader, Side
 from gridhelm.adapters.state_store import Cycle
-from gridhelm.models.assets import Load
 from gridhelm.models.control.decision import HISTORY, LOOK_AHEAD
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.errors import InputError, ServiceError
@@ -18,8 +17,8 @@ from gridhelm.models.core.spec import DAY, HOUR, format_duration
 from gridhelm.models.core.timeline import Timeline, local_date, midnight, next_midnight
 from gridhelm.models.core.values import SeriesRef
 from gridhelm.models.site import Site
-from gridhelm.scheduler.daemon.status.alarms import Alarm
-from gridhelm.scheduler.dispatch.ratings import plausible_kw
+from gridhelm.scheduler.dispatch.alarm import Alarm
+from gridhelm.scheduler.dispatch.plausibility import plausible_kw
 
 ISSUE_LEAD = 3 * HOUR
 """The past is kept as it was forecast this long before. Its last revision would make the errors look too small."""
@@ -145,8 +144,8 @@ class SeriesCache:
 
 def _ceilings(site: Site) -> dict[str, float]:
     return {
-        load.demand.series: (plausible_kw(site, load) + abs(load.demand.offset)) / abs(load.demand.scale)
-        for load in site.of_type(Load).values()
+        load.demand.series: (plausible_kw(site, name) + abs(load.demand.offset)) / abs(load.demand.scale)
+        for name, load in site.loads.items()
         if isinstance(load.demand, SeriesRef) and load.demand.scale
     }
 

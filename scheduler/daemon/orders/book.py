@@ -111,7 +111,7 @@ class OrderBook:
         if isinstance(document, str) and document.strip().lower() == "clear":
             document = {"clear": True}
         elif kind == "override" and type(document) in (int, float):
-            document = {bare_number_key(self._site.assets.get(name)): document}
+            document = {bare_number_key(self._site.devices.get(name)): document}
         if not isinstance(document, dict):
             raise PayloadError(f"send a JSON object{', a number of kW,' if kind == 'override' else ''} or 'clear'")
         return Fields(document, self._site.zone)

@@ -11,8 +11,7 @@ from gridhelm.models.site import Site
 from gridhelm.scheduler.daemon.orders.book import Kind, OrderBook, Orders, Reply
 from gridhelm.scheduler.daemon.orders.rate_limit import RateLimit
 from gridhelm.scheduler.daemon.status.alarms import EventLog
-from gridhelm.scheduler.dispatch.state_estimator import StateEstimator
-from gridhelm.scheduler.dispatch.supervision import Supervisor
+from gridhelm.scheduler.dispatch.plant_monitor import PlantMonitor
 
 ORDERS_PER_MINUTE = 120
 """For each topic."""
@@ -29,12 +28,11 @@ class OrderHandler:
         site: Site,
         orders: Orders,
         paused: bool,
-        estimator: StateEstimator,
-        supervisor: Supervisor,
+        monitor: PlantMonitor,
         events: EventLog,
     ) -> None:
         self._site, self._topics = site, Topics(site)
-        self._estimator, self._supervisor, self._events = estimator, supervisor, events
+        self._estimator, self._supervisor, self._events = monitor.estimator, monitor.supervisor, events
         self.book = OrderBook(site, orders)
         self.paused = paused
         self.wants_plan = False

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from gridhelm.adapters.mqtt.payloads import Fields, PayloadError
 from gridhelm.adapters.text_file import quote
-from gridhelm.models.assets import Asset, Generator, Grid, Job, Line, Load, Renewable, Storage
+from gridhelm.models.assets import Device
+from gridhelm.models.assets.device import OverrideError
 from gridhelm.models.assets.job_runs import RECURRING, usable_span
 from gridhelm.models.core.errors import suggest
 from gridhelm.models.core.formatting import kw, kwh
@@ -13,7 +14,6 @@ from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.spec import DAY, HOUR, format_duration
 from gridhelm.models.core.state import JobRequest, OutageNotice, Override
 from gridhelm.models.core.timeline import iso
-from gridhelm.models.core.values import evaluate
 from gridhelm.models.site import Site
 
 LONGEST_ORDER = 31 * DAY
@@ -46,44 +46,29 @@ def read_span(fields: Fields, now: float, default_s: int | None = None) -> Span:
     return Span(math.floor(max(start, now)), math.ceil(end))
 
 
-def bare_number_key(asset: Asset | None) -> str:
-    return "shift_kw" if isinstance(asset, Load) else "power_kw"
+def bare_number_key(device: Device | None) -> str:
+    return device.override_fields[0] if device else "power_kw"
 
 
 def read_override(site: Site, name: str, fields: Fields, label: str, now: float, plan: Plan | None) -> Override:
-    asset = site.assets[name]
-    if isinstance(asset, Grid | Line):
-        raise PayloadError(f"a {asset.type} takes no setpoint. To do without it, announce an outage")
-    keys = (bare_number_key(asset), *(["running"] if isinstance(asset, Generator | Job) else []))
-    fields.allow((*keys, *_SPAN_KEYS))
+    if (device := site.devices.get(name)) is None:
+        raise PayloadError(f"a {site.assets[name].type} takes no setpoint. To do without it, announce an outage")
+    fields.allow((*device.override_fields, *_SPAN_KEYS))
     power_kw, running, shift_kw = fields.number("power_kw"), fields.flag("running"), fields.number("shift_kw")
     if power_kw is None and running is None and shift_kw is None:
-        raise PayloadError(f"say what the {asset.type} is to do, with {' or '.join(keys)}")
+        raise PayloadError(f"say what the {device.type} is to do, with {' or '.join(device.override_fields)}")
     span = read_span(fields, now, HOUR)
-    match asset:
-        case Storage() if power_kw is not None and power_kw < 0:
-            _check_range("charging", -power_kw, asset.min_charge_kw, asset.max_charge_kw)
-        case Storage() if power_kw:
-            _check_range("discharging", power_kw, asset.min_discharge_kw, asset.max_discharge_kw)
-        case Generator() | Job():
-            running = bool(power_kw) if running is None else running
-            if power_kw and not running:
-                raise PayloadError(f"it cannot be off and run at {kw(power_kw)}")
-            if running and power_kw is not None:
-                _check_range("running", power_kw, asset.min_kw, asset.max_kw)
-        case Renewable() if power_kw is not None:
-            if not asset.curtailable:
-                raise PayloadError("it is not curtailable")
-            _check_range("a cap", power_kw, 0, asset.max_kw or math.inf)
-        case Load() if shift_kw is not None:
-            _check_range("shifting", abs(shift_kw), 0, _largest_shift_kw(asset, span, plan))
-    return Override(id=label, asset=name, **span._asdict(), power_kw=power_kw, running=running, shift_kw=shift_kw)
+    order = Override(id=label, asset=name, **span._asdict(), power_kw=power_kw, running=running, shift_kw=shift_kw)
+    try:
+        return device.checked_override(order, plan)
+    except OverrideError as refusal:
+        raise PayloadError(str(refusal)) from None
 
 
 def read_outage(site: Site, fields: Fields, label: str, now: float) -> OutageNotice:
     fields.allow(("assets", "probability", *_SPAN_KEYS))
-    connections = [name for name, asset in site.assets.items() if isinstance(asset, Grid | Line)]
-    grids = tuple(name for name, grid in site.of_type(Grid).items() if site.buses[grid.bus].carrier == "electricity")
+    connections = list(site.connections)
+    grids = tuple(name for name, grid in site.grids.items() if site.buses[grid.bus].carrier == "electricity")
     if not (names := fields.names("assets") or grids):
         raise PayloadError("the site has no electricity grid, so name the connections in 'assets'")
     for name in names:
@@ -96,9 +81,8 @@ def read_outage(site: Site, fields: Fields, label: str, now: float) -> OutageNot
 
 
 def read_job(site: Site, name: str, fields: Fields, label: str, now: float) -> JobRequest:
-    job = site.assets[name]
-    if not isinstance(job, Job):
-        raise PayloadError(f"'{name}' is a {job.type}, not a job")
+    if (job := site.jobs.get(name)) is None:
+        raise PayloadError(f"'{name}' is a {site.assets[name].type}, not a job")
     fields.allow(("energy_kwh", *_SPAN_KEYS))
     energy_kwh = fields.number("energy_kwh")
     if energy_kwh is None or energy_kwh <= 0:
@@ -111,19 +95,3 @@ def read_job(site: Site, name: str, fields: Fields, label: str, now: float) -> J
     if energy_kwh > (most_kwh := job.max_kw * (closes - opens) / HOUR) * (1 + 1e-9):
         raise PayloadError(f"at {kw(job.max_kw)}, at most {kwh(most_kwh)} fit into the steps before the deadline")
     return run
-
-
-def _check_range(action: str, power_kw: float, lowest_kw: float, highest_kw: float) -> None:
-    if not lowest_kw <= power_kw <= highest_kw:
-        limits = f"{kw(lowest_kw)} to {kw(highest_kw)}" if highest_kw < math.inf else f"at least {kw(lowest_kw)}"
-        raise PayloadError(f"{action} at {kw(power_kw)} is outside its rating, which is {limits}")
-
-
-def _largest_shift_kw(load: Load, span: Span, plan: Plan | None) -> float:
-    if load.shift is None:
-        raise PayloadError("the site file gives this load no 'shift'")
-    if plan is None:
-        return math.inf
-    demand_kw = evaluate(load.demand, plan.series, plan.timeline)
-    during_kw = demand_kw[plan.timeline.overlap(*span) > 0]
-    return float((during_kw if len(during_kw) else demand_kw).max()) * load.shift.max_pct / 100 + 1e-6

@@ -3,32 +3,27 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 from gridhelm.adapters.influx import Recorder
 from gridhelm.adapters.text_file import printable, quote
 from gridhelm.models.core.timeline import iso
+from gridhelm.scheduler.containment import Containment
 from gridhelm.scheduler.daemon.orders.rate_limit import RateLimit
+from gridhelm.scheduler.dispatch.alarm import Alarm
 
 log = logging.getLogger("gridhelm")
 
 
-class Alarm(NamedTuple):
-    kind: str
-    """A stable code."""
-    subject: str | None
-    """The asset or series that it concerns."""
-    message: str
-
-    def __str__(self) -> str:
-        return printable(f"{self.subject}: {self.message}" if self.subject else self.message)
+def alarm_text(subject: str | None, message: str) -> str:
+    return printable(f"{subject}: {message}" if subject else message)
 
 
 class EventLog:
     """Each event goes to the log and to InfluxDB. A problem is an event when it comes and when it goes."""
 
-    def __init__(self, recorder: Recorder) -> None:
-        self._recorder, self._tracebacks = recorder, RateLimit(per_minute=1)
+    def __init__(self, recorder: Recorder, contained: Containment) -> None:
+        self._recorder, self._contained, self._tracebacks = recorder, contained, RateLimit(per_minute=1)
         self._open: dict[tuple[str, str | None], tuple[Alarm, float]] = {}
 
     @property
@@ -37,11 +32,12 @@ class EventLog:
 
     def event(self, now: float, kind: str, text: str, asset: str | None = None) -> None:
         level = logging.WARNING if kind == "problem" else logging.INFO
-        log.log(level, "%s: %s", kind, Alarm(kind, asset, text))
-        self._recorder.event(now, kind, printable(text), asset)
+        log.log(level, "%s: %s", kind, alarm_text(asset, text))
+        with self._contained("recording an event"):
+            self._recorder.event(now, kind, printable(text), asset)
 
     @contextmanager
-    def contained(self, topic: str, now: float) -> Iterator[None]:
+    def handling(self, topic: str, now: float) -> Iterator[None]:
         """A message that no reader has allowed for must not end control."""
         try:
             yield
@@ -63,6 +59,11 @@ class EventLog:
 
     def as_json(self) -> list[dict[str, Any]]:
         return [
-            {"kind": problem.kind, "subject": problem.subject, "message": str(problem), "since": iso(since)}
+            {
+                "kind": problem.kind,
+                "subject": problem.subject,
+                "message": alarm_text(problem.subject, problem.message),
+                "since": iso(since),
+            }
             for problem, since in self._open.values()
         ]

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridhelm.models.accounting.bill import settle
-from gridhelm.models.assets import Converter, Generator, Grid, Load, Storage
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.state import AssetState, Reading, Record
 from gridhelm.models.core.timeline import Timeline, local_date
@@ -45,7 +44,7 @@ class DailyCost:
             span = Timeline(np.array([start, end]), zone)
             prices = {name: values[step : step + 1] for name, values in plan.series.items()}
             means = {name: {key: self._sums[name][key] / (end - start) for key in _COLUMNS} for name in states}
-            for name in self._site.of_type(Generator):
+            for name in self._site.dispatchables:
                 means[name]["running"] = float(states[name].running)
 
             def money(flows: _Means, before: Mapping[str, AssetState]) -> float:
@@ -72,7 +71,7 @@ class DailyCost:
         """The same span with the grid in place of stores, generators and shifting. Line losses stay as they were."""
         idle = {name: dict(flow) for name, flow in means.items()}
         for name, grid in grid_of.items():
-            if isinstance(self._site.assets[name], Load):
+            if name in self._site.loads:
                 idle[grid]["power_kw"] -= means[name]["shift_kw"]
                 idle[name]["shift_kw"] = 0
             else:
@@ -83,13 +82,13 @@ class DailyCost:
 
 def _only_grids(site: Site) -> dict[str, str] | None:
     """The grid that would stand in for each steered asset. None where that takes an optimisation to tell."""
-    if site.of_type(Converter):
+    if any(len(device.connections()) > 1 for device in site.devices.values()):
         return None
     grid_of = {}
     for buses in site.networks():
-        grids = [name for name, grid in site.of_type(Grid).items() if grid.bus in buses]
-        for name, asset in site.assets.items():
-            if isinstance(asset, Storage | Generator | Load) and asset.bus in buses:
+        grids = [name for name, grid in site.grids.items() if grid.bus in buses]
+        for name, asset in {**site.stores, **site.dispatchables, **site.loads}.items():
+            if asset.bus in buses:
                 if len(grids) != 1:
                     return None
                 grid_of[name] = grids[0]

@@ -30,7 +30,7 @@ def invoke(tmp_path, mosquitto):
 
 
 def test_wrong_arguments_are_named(invoke, tmp_path):
-    for arguments, deviation in [
+    for arguments, complaint in [
         (["override"], "Give an ASSET"),
         (["override", "battery", "--pause"], "Give an ASSET"),
         (["override", "batery", "--power", 5], "Did you mean 'battery'"),
@@ -41,7 +41,7 @@ def test_wrong_arguments_are_named(invoke, tmp_path):
         (["explain", "--state-dir", tmp_path], "Check --state-dir"),
         (["replay", "--state-dir", tmp_path], "Check --state-dir"),
     ]:
-        with pytest.raises(InputError, match=deviation):
+        with pytest.raises(InputError, match=complaint):
             invoke(*arguments)
 
 

@@ -47,8 +47,8 @@ def test_a_restless_limit_causes_no_storm_of_plans(rig, limits_kw, cycles):
 
 
 @pytest.mark.parametrize(("limit_kw", "complaint"), [(-5, "never negative"), (20_000, "Is it in W?"), (200, "")])
-def test_a_limit_that_is_wrong_or_above_the_rating_leaves_the_rating(rig, limit_kw, deviation):
+def test_a_limit_that_is_wrong_or_above_the_rating_leaves_the_rating(rig, limit_kw, complaint):
     rig.devices.extra["battery"] = {"max_charge_kw": limit_kw}
     rig.run(30)
     assert rig.told("battery") == -50
-    assert deviation in rig.problems["bad_telemetry"] if deviation else rig.problems == {}
+    assert complaint in rig.problems["bad_telemetry"] if complaint else rig.problems == {}
