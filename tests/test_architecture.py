@@ -81,7 +81,9 @@ def distribution_name(requirement):
 def test_the_declared_libraries_are_those_imported_and_all_are_pinned():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    declared = set(map(distribution_name, project["dependencies"] + extras["demo"] + extras["cluster"]))
+    declared = set(
+        map(distribution_name, project["dependencies"] + extras["demo"] + extras["solar"] + extras["cluster"])
+    )
     libraries = {name.partition(".")[0] for package in PACKAGES for path in sources(package) for name in imports(path)}
     providers = packages_distributions()
     undeclared = {

@@ -1,5 +1,6 @@
 """Loads a site file."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from gridhelm.adapters.config.yaml_file import read_expanded, resolve_path, validate
@@ -15,12 +16,25 @@ SECRET_KEYS = ("password", "token")
 def load_site(path: Path) -> Site:
     """The validated site, with absolute paths and its secrets read."""
     root = read_expanded(path)
-    for name in SECRET_SECTIONS:
-        section = root.value.get(name) if isinstance(root.value, dict) else None
+    for name, section in _sections_with_secrets(root):
         for key in SECRET_KEYS:
-            if section and isinstance(section.value, dict) and f"{key}_file" in section.value:
+            if f"{key}_file" in _entries(section):
                 _read_secret(path, name, section, key)
+        for node in headers.walk() if (headers := _entries(section).get("headers")) else ():
+            node.secret = True
+        if "feed" in _entries(section) and (url := _entries(section).get("url")):
+            url.secret = True
     return validate(path, root, Site)
+
+
+def _entries(node: Node | None) -> dict[str, Node]:
+    return node.value if node and isinstance(node.value, dict) else {}
+
+
+def _sections_with_secrets(root: Node) -> Iterator[tuple[str, Node]]:
+    yield from ((name, section) for name, section in _entries(root).items() if name in SECRET_SECTIONS)
+    for name, series in _entries(_entries(root).get("series")).items():
+        yield from ((f"series.{name}.{side}", one) for side, one in _entries(series).items() if "feed" in _entries(one))
 
 
 def _read_secret(path: Path, name: str, section: Node, key: str) -> None:

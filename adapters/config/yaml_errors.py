@@ -50,7 +50,7 @@ def locate(root: Node, error: ErrorDetails) -> Place:
     """Follows an error's location through the file, past the union tags that pydantic puts in it."""
     cause = error.get("ctx", {}).get("error")
     keys = (*error["loc"], *(cause.path if isinstance(cause, SpecError) else ()))
-    return follow(root, (*keys, "type") if error["type"] == "union_tag_invalid" else keys)
+    return follow(root, (*keys, "type", "feed") if error["type"] == "union_tag_invalid" else keys)
 
 
 def follow(root: Node, keys: KeyPath) -> Place:
@@ -161,7 +161,8 @@ def _fields(section: type[BaseModel]) -> dict[str, Any]:
 
 def _fit(section: type[BaseModel], entries: Mapping[str, Any]) -> tuple[bool, int]:
     fields = _fields(section)
-    return entries.get("type") in get_args(fields.get("type")), len(fields.keys() & entries.keys())
+    is_named = any(entries.get(key) in get_args(fields.get(key)) for key in ("type", "feed"))
+    return is_named, len(fields.keys() & entries.keys())
 
 
 def _members(annotation: Any) -> Iterator[Any]:

@@ -7,9 +7,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from gridhelm.adapters.influx.client import Client, InfluxError, PointsRefused
+from gridhelm.adapters.influx.feed_points import FEED_MEASUREMENT, feed_points
 from gridhelm.adapters.influx.plans import PlanPoints
 from gridhelm.adapters.influx.spool import Spool
 from gridhelm.adapters.influx.syntax import NANOSECONDS, FieldValue, line, series_key
+from gridhelm.models.core.issues import Issue
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import Reading
@@ -75,6 +77,13 @@ class Recorder:
             self._last_event_ns = nanoseconds = self._last_event_ns + 1 if is_same_second else round(now * NANOSECONDS)
         self._queue("gridhelm_event", asset, nanoseconds, {"kind": kind, "text": text})
 
+    def feed(self, series: str, side: str, issue: Issue) -> None:
+        for nanoseconds, fields in feed_points(issue) if self._thread else ():
+            self._queue(FEED_MEASUREMENT, None, nanoseconds, fields, series=series, side=side)
+
+    def feed_health(self, series: str, side: str, now: float, fields: Mapping[str, FieldValue]) -> None:
+        self._queue("gridhelm_feed_health", None, int(now) * NANOSECONDS, fields, series=series, side=side)
+
     @property
     def problem(self) -> str | None:
         """A sentence for the operator, while points are held up or shortly after some were lost."""
@@ -92,10 +101,12 @@ class Recorder:
             self._is_closed = True  # a thread that is still waiting for the server leaves the spool to our successor
             self._guarded(self._spool_queue)
 
-    def _queue(self, measurement: str, asset: str | None, nanoseconds: int, fields: Mapping[str, FieldValue]) -> None:
+    def _queue(
+        self, measurement: str, asset: str | None, nanoseconds: int, fields: Mapping[str, FieldValue], **tags: str
+    ) -> None:
         if not self._thread:
             return
-        place = series_key(measurement, {"site": self._site.name, "asset": asset}), nanoseconds
+        place = series_key(measurement, {"site": self._site.name, "asset": asset, **tags}), nanoseconds
         with self._queue_lock:
             if len(self._points) < MOST_QUEUED_POINTS:
                 self._points.setdefault(place, {}).update(fields)

@@ -1,54 +1,77 @@
 """Reads a site's series from wherever the site file says they are."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from gridhelm.adapters.sources.computed import RoofYield, StandardLoad
 from gridhelm.adapters.sources.file import FileColumn
 from gridhelm.adapters.sources.influx import InfluxField
 from gridhelm.adapters.sources.source import Source, local
 from gridhelm.adapters.tables import SeriesFiles
 from gridhelm.models.core.arrays import Floats
-from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.errors import InputError, ServiceError
 from gridhelm.models.core.samples import Samples, SeriesData
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.units import Unit
+from gridhelm.models.settings.computed import RoofSource, YearlySource
+from gridhelm.models.settings.feeds import Feed
 from gridhelm.models.settings.file_source import FileSource
 from gridhelm.models.settings.influx import InfluxSource
-from gridhelm.models.settings.series import AnySource
 from gridhelm.models.site import Site
 
 if TYPE_CHECKING:
     from gridhelm.adapters.influx import Influx
+    from gridhelm.adapters.sources.feeds import Service
 
 Side = Literal["forecast", "actual"]
 SIDES: tuple[Side, ...] = ("forecast", "actual")
 
 
+FeedOpener = Callable[[str, Side, "Service[Feed]"], Source]
+
+
 class SeriesReader:
-    """Gives samples in the model's units. Files are parsed again only when they change."""
+    """Gives samples in the model's units. Files are parsed again only when they change.
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        specs = {
-            (name, side): (spec, series.conversion)
-            for name, series in site.series.items()
-            for side in SIDES
-            if (spec := series.sources.get(side))
-        }
-        in_files = [(spec, unit) for spec, unit in specs.values() if isinstance(spec, FileSource)]
-        self._files = SeriesFiles(site.zone, in_files)
-        self.sources: dict[tuple[str, Side], Source] = {key: self._open(*spec) for key, spec in specs.items()}
+    Feeds are fetched at once, unless `open_feed` gives another source for them.
+    """
 
-    def _open(self, spec: AnySource, unit: Unit) -> Source:
+    def __init__(self, site: Site, open_feed: FeedOpener | None = None) -> None:
+        self._site, self._open_feed = site, open_feed or self._live_feed
+        self._live_feeds: dict[tuple[str, Unit], Source] = {}
+        keys = [(name, side) for name, series in site.series.items() for side in SIDES if side in series.sources]
+        specs = ((site.series[name].sources[side], site.series[name].conversion) for name, side in keys)
+        self._files = SeriesFiles(site.zone, [(spec, unit) for spec, unit in specs if isinstance(spec, FileSource)])
+        self.sources: dict[tuple[str, Side], Source] = {}
+        for key in sorted(
+            keys, key=lambda key: isinstance(site.series[key[0]].forecast, RoofSource)
+        ):  # a roof after its weather
+            self.sources[key] = self._open(*key)
+
+    def _open(self, name: str, side: Side) -> Source:
         """The one place that tells the kinds apart. Nothing is read yet."""
-        match spec:
+        site, unit = self._site, self._site.series[name].conversion
+        match spec := site.series[name].sources[side]:
             case FileSource():
-                return FileColumn(spec, unit, self._files, self._site.zone)
+                return FileColumn(spec, unit, self._files, site.zone)
             case InfluxSource():
-                return InfluxField(spec, unit, lambda: self._influx, self._site.schedule.step)
+                return InfluxField(spec, unit, lambda: self._influx, site.schedule.step)
+            case RoofSource():
+                return RoofYield(spec, lambda other: self.sources[other, "forecast"])
+            case YearlySource():
+                return StandardLoad(spec, site.zone)
+            case _:
+                from gridhelm.adapters.sources.feeds import service_for  # many sites need no TLS and no XML
+
+                return self._open_feed(name, side, service_for(spec, unit, site.zone))
+
+    def _live_feed(self, name: str, side: Side, service: "Service[Feed]") -> Source:
+        from gridhelm.adapters.sources.feed import LiveFeed
+
+        return self._live_feeds.setdefault((service.feed.identity, service.unit), LiveFeed(service, self._site.zone))
 
     @cached_property
     def _influx(self) -> "Influx":
@@ -65,11 +88,15 @@ class SeriesReader:
             return self.sources[name, side].read(start, end)
         except InputError as error:
             raise InputError(f"series.{name}.{side}: {error}") from None
+        except ServiceError as error:
+            if self.sources[name, side].gap_error is ServiceError:  # several series may come from one service
+                raise ServiceError(f"series.{name}.{side}: {error}") from None
+            raise
 
     def read_all(self, start: float, end: float) -> dict[str, SeriesData]:
         return {
             name: SeriesData(self.read(name, "forecast", start, end), self.read(name, "actual", start, end))
-            for name in self._site.used_series
+            for name in (*self._site.used_series, *self._site.weather_series)
         }
 
     def forecasts(self, timeline: Timeline, names: Iterable[str] | None = None) -> dict[str, Floats]:
@@ -83,7 +110,7 @@ class SeriesReader:
         """The mean in each step, from a source that must cover them all."""
         means = self.read(name, side, timeline.start, timeline.end).mean_over(timeline.edges)
         if np.isnan(means).any():
-            raise InputError(self._describe_gap(name, side, timeline, means))
+            raise self.sources[name, side].gap_error(self._describe_gap(name, side, timeline, means))
         return means
 
     def _describe_gap(self, name: str, side: Side, timeline: Timeline, means: Floats) -> str:

@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.issues import Issue
 from gridhelm.models.core.samples import Samples
 
 HOLD_MEND = "Add the missing rows, or set 'gaps: hold' if a value stands until the next one."
@@ -20,6 +22,8 @@ class Source(Protocol):
     """The file that holds all of it."""
     server: str | None = None
     """Who is asked for it. When one source of a server is slow to fail, the others would be too."""
+    gap_error: type[Exception] = InputError
+    """For a span that it does not cover: whether that is the user's to mend, or a service's."""
 
     def __str__(self) -> str:
         """Where it is, for a message. It holds no secret."""
@@ -29,6 +33,10 @@ class Source(Protocol):
 
     def why_missing(self, start: float, end: float, has_some: bool) -> str:
         """Sentences on a gap from `start` to `end`, with the mend. `has_some`: the rest of the read gave samples."""
+
+    def issues(self, start: float, end: float) -> list[Issue]:
+        """When its values became known, in that order. None at all: it cannot tell."""
+        return []
 
     def notes(self) -> tuple[str, ...]:
         """What had to be assumed or estimated to read it."""

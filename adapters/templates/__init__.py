@@ -2,6 +2,8 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -42,20 +44,41 @@ TEMPLATES = {
 }
 
 
-def write_site(target: Path, template: str, around: date) -> list[Path]:
+def site_path(target: Path) -> Path:
+    """The site file that a name of a file or of a folder means. It must be a new one."""
+    return _new(target if target.suffix.lower() in (".yaml", ".yml") else target / "site.yaml")
+
+
+def write_example(target: Path, template: str, around: date) -> list[Path]:
     """Writes the site file, its series and the schema, and gives their paths. No file is ever replaced."""
-    site = target if target.suffix.lower() in (".yaml", ".yml") else target / "site.yaml"
-    series, schema = site.with_name("series.csv"), site.with_name("site.schema.json")
-    for path in (site, series):
-        if os.path.lexists(path):
-            raise InputError(f"{path} exists, and is left as it is. Name a new folder: gridhelm init FOLDER.")
+    site = site_path(target)
+    series = _new(site.with_name("series.csv"))
     text, profiles = TEMPLATES[template][0].read_text(encoding="utf-8"), TEMPLATES[template][1]
     first, last = (midnight(around + timedelta(days=days), ZONE) for days in (-DAYS_BEFORE, DAYS_AFTER + 1))
     timeline = Timeline.regular(first, last, 15 * MINUTE, ZONE)
-    contents = {site: f"# yaml-language-server: $schema={schema.name}\n{text}", series: ""}
+    with _created(site, text, series) as written:
+        write_series_csv(series, timeline, synthetic_series(timeline, profiles))
+    return written
+
+
+def write_own_site(target: Path, text: str) -> list[Path]:
+    with _created(site_path(target), text) as written:
+        return written
+
+
+def _new(path: Path) -> Path:
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists, and is left as it is. Name a new folder: gridhelm init FOLDER.")
+    return path
+
+
+@contextmanager
+def _created(site: Path, text: str, *empty: Path) -> Iterator[list[Path]]:
+    """All the files, or none."""
+    schema = site.with_name("site.schema.json")
+    contents = {site: f"# yaml-language-server: $schema={schema.name}\n{text}", **dict.fromkeys(empty, "")}
     if not os.path.lexists(schema):
         contents[schema] = json.dumps(site_schema(), indent=2) + "\n"
-
     written: list[Path] = []
     try:
         site.parent.mkdir(parents=True, exist_ok=True)
@@ -63,11 +86,10 @@ def write_site(target: Path, template: str, around: date) -> list[Path]:
             with path.open("x", encoding="utf-8") as file:
                 written.append(path)
                 file.write(content)
-        write_series_csv(series, timeline, synthetic_series(timeline, profiles))
+        yield written
     except OSError as error:
         for path in written:
             path.unlink()
         raise InputError(
             f"{error.filename or site}: cannot be written: {error.strerror}. Name another folder."
         ) from None
-    return written

@@ -36,6 +36,26 @@ class Samples:
         """What a meter can have recorded by `moment`."""
         return self._rows(0, int(np.searchsorted(self.ends, moment, side="right")))
 
+    def clipped(self, start: float, end: float) -> "Samples":
+        """The parts of the samples that lie within a span."""
+        near = self.between(start, end)
+        starts, ends = (edges.clip(start, end).astype(np.int64) for edges in (near.starts, near.ends))
+        return Samples(starts, ends, near.values)
+
+    def covers(self, start: float, end: float) -> bool:
+        near = self.between(start, end)
+        return start >= end or bool((np.append(near.starts, end) <= np.append(start, near.ends)).all())
+
+    def overlaid(self, newer: "Samples") -> "Samples":
+        """`newer`, with these samples in its gaps."""
+        if not len(self) or not len(newer):
+            return newer if len(newer) else self
+        gaps = zip(np.append(-np.inf, newer.ends), np.append(newer.starts, np.inf), strict=True)
+        parts = [newer, *(self.clipped(start, end) for start, end in gaps if start < end)]
+        starts, ends, values = (np.concatenate([getattr(part, key) for part in parts]) for key in vars(self))
+        order = np.argsort(starts, kind="stable")
+        return Samples(starts[order], ends[order], values[order])
+
     def mean_over(self, edges: Ints, min_coverage: float = 1.0) -> Floats:
         """The time-weighted mean in each step, or NaN where less than `min_coverage` of the step is known."""
         near = self.between(edges[0], edges[-1])
@@ -60,3 +80,7 @@ class SeriesData:
     forecast: Samples = field(default_factory=Samples)
     """The future as now forecast, and the past as it was forecast before it happened."""
     actual: Samples = field(default_factory=Samples)
+
+    def forecast_at(self, now: float, start: float, end: float) -> Samples:
+        """The forecast between two moments, as far as it had been issued by `now`."""
+        return self.forecast.between(start, end)

@@ -17,6 +17,7 @@ class Quantity(StrEnum):
     EMISSIONS = "an emission intensity"
     LIGHTNING = "a lightning rate"
     FRACTION = "a fraction"
+    TEMPERATURE = "a temperature"
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ _UNITS = {
     "strikes/h": Unit(Quantity.LIGHTNING, 1),
     "fraction": Unit(Quantity.FRACTION, 1),
     "%": Unit(Quantity.FRACTION, 1e-2),
+    "°C": Unit(Quantity.TEMPERATURE, 1),
+    "degC": Unit(Quantity.TEMPERATURE, 1),
 }
 
 MODEL_UNITS = {
@@ -59,6 +62,7 @@ MODEL_UNITS = {
     Quantity.EMISSIONS: "kg/kWh",
     Quantity.LIGHTNING: "strikes/h",
     Quantity.FRACTION: "fraction",
+    Quantity.TEMPERATURE: "°C",
 }
 
 EXAMPLE_UNITS = {
@@ -69,6 +73,7 @@ EXAMPLE_UNITS = {
     Quantity.EMISSIONS: "g/kWh, kg/kWh or kg/MWh",
     Quantity.LIGHTNING: "strikes/h",
     Quantity.FRACTION: "fraction or %",
+    Quantity.TEMPERATURE: "°C or degC",
 }
 
 

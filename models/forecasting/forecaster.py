@@ -11,8 +11,9 @@ from gridhelm.models.core.scenarios import Scenarios
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.forecasting.distributions import from_scores
 from gridhelm.models.forecasting.ensemble import Ensemble, build_ensemble
+from gridhelm.models.forecasting.informed import InformedForecaster
 from gridhelm.models.forecasting.monte_carlo import MonteCarlo
-from gridhelm.models.forecasting.outlook import Outlook, SeriesForecaster
+from gridhelm.models.forecasting.outlook import Outlook
 from gridhelm.models.forecasting.reduction import Reduction, reduce_paths
 from gridhelm.models.forecasting.roles import roles_of
 from gridhelm.models.site import Site
@@ -30,7 +31,7 @@ class Forecaster:
     def __init__(self, site: Site) -> None:
         self._site = site
         roles = roles_of(site)
-        self._series = {name: SeriesForecaster(site, role) for name, role in roles.items()}
+        self._series = {name: InformedForecaster(site, role) for name, role in roles.items()}
         self._monte_carlo = MonteCarlo(roles, site.control.seed)
 
     def central(
@@ -72,10 +73,7 @@ class Forecaster:
     def _outlooks(
         self, series: Mapping[str, SeriesData], timeline: Timeline, now: float, method: Method
     ) -> list[Outlook]:
-        return [
-            forecaster.outlook(series.get(name, SeriesData()), timeline, now, learn=method == "learned")
-            for name, forecaster in self._series.items()
-        ]
+        return [one.outlook(series, timeline, now, learn=method == "learned") for one in self._series.values()]
 
     def _reduce(self, ensemble: Ensemble, count: int | None) -> Reduction | None:
         """Cluster by net load, or by the other series where that is certain. None: nothing is uncertain."""

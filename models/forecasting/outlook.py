@@ -45,6 +45,8 @@ class Outlook:
     ceiling: Floats
     predictions: tuple[tuple[Flags, Prediction], ...]
     """Each with the steps that it serves."""
+    weather: tuple[str, ...] = ()
+    """The inputs that it rests on."""
 
     @property
     def distribution(self) -> Distribution:
@@ -88,7 +90,7 @@ class SeriesForecaster:
 
     def __init__(self, site: Site, role: Role) -> None:
         self._role, self._zone, self._spec = role, site.zone, site.series[role.name]
-        self._cell = next((cell for cell in (HOUR, 30 * MINUTE) if cell <= site.schedule.step), 15 * MINUTE)
+        self.cell = next((cell for cell in (HOUR, 30 * MINUTE) if cell <= site.schedule.step), 15 * MINUTE)
         self._fits: dict[bool, tuple[list[object], Predictor]] = {}
 
     def outlook(self, data: SeriesData, timeline: Timeline, now: float, *, learn: bool) -> Outlook:
@@ -170,7 +172,7 @@ class SeriesForecaster:
             key += [samples.starts.tobytes(), samples.ends.tobytes(), samples.values.tobytes()]
         fit = self._fits.get(given is None)
         if fit is None or fit[0] != key:
-            grid = np.arange(start, end + 1, self._cell)
+            grid = np.arange(start, end + 1, self.cell)
             fit = self._fits[given is None] = key, Predictor(self._role.kind, seen, forecast, grid, today, self._zone)
         return fit[1].predict(truth, given, issued, origin, edges)
 

@@ -19,7 +19,7 @@ from gridhelm.models.settings.daemon import DaemonSettings
 from gridhelm.models.settings.influx import InfluxSettings
 from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.settings.resilience import Resilience
-from gridhelm.models.settings.series import SeriesSpec
+from gridhelm.models.settings.series import SeriesSpec, check_inputs
 
 AssetT = TypeVar("AssetT", bound=Asset)
 
@@ -92,6 +92,20 @@ class Site(Spec, AssetGroup):
         used = {value.series for value in keys if isinstance(value, SeriesRef)}
         return tuple(name for name in self.series if name in used)
 
+    @cached_property
+    def weather_series(self) -> tuple[str, ...]:
+        """The series that the forecaster takes as inputs, and no key refers to."""
+        named = {other for name in self.used_series for other in self.series[name].weather}
+        return tuple(name for name in self.series if name in named and name not in self.used_series)
+
+    @cached_property
+    def needed_series(self) -> frozenset[str]:
+        """The used series, and all that goes into them."""
+        needed = list(self.used_series)
+        for name in needed:  # it grows
+            needed += {other for _, other, _ in self.series[name].inputs}.difference(needed)
+        return frozenset(needed)
+
     def networks(self, without: frozenset[str] = frozenset()) -> list[frozenset[str]]:
         """The sets of buses that lines join, leaving out the lines named in `without`."""
         network_of = {bus: frozenset([bus]) for bus in self.buses}
@@ -129,6 +143,7 @@ class Site(Spec, AssetGroup):
 
     @model_validator(mode="after")
     def _check_series(self) -> Self:
+        check_inputs(self.series)
         for name, series in self.series.items():
             if series.conversion.currency not in (None, self.currency):
                 raise SpecError(
@@ -146,6 +161,8 @@ class Site(Spec, AssetGroup):
             if value.series not in self.series:
                 raise SpecError(path, f"there is no series '{value.series}'. {suggest(value.series, self.series)}")
             series = self.series[value.series]
+            if value.scale == 1 and (foreign := series.feed_currencies - {self.currency}):
+                raise SpecError(path, f"the feed's prices are in {min(foreign)}. Give the exchange rate as 'scale'")
             if series.conversion.quantity != quantity:
                 raise SpecError(
                     path,

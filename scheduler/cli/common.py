@@ -14,7 +14,7 @@ from gridhelm.models.core.errors import InputError
 
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.", show_default=False)]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
-DayOption = Annotated[str | None, typer.Option(metavar="DATE", help="A local day, such as 2026-01-15.")]
+DayOption = Annotated[str | None, typer.Option(metavar="DATE", help="A local day: 2026-01-15, today or tomorrow.")]
 StartOption = Annotated[str | None, typer.Option(metavar="TIME", help="The start, in ISO 8601; local without offset.")]
 HoursOption = Annotated[float | None, typer.Option(help="The length of the span from --start.")]
 ReportOption = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained page.")]
@@ -79,7 +79,8 @@ def parse_span(day: str | None, start: str | None, hours: float | None, zone: Zo
     from gridhelm.models.core.timeline import midnight
 
     if day is not None and start is None and hours is None:
-        first = parse_day(day, "--day")
+        days_ahead = {"today": 0, "tomorrow": 1}.get(day)
+        first = parse_day(day, "--day") if days_ahead is None else datetime.now(zone).date() + timedelta(days_ahead)
         return midnight(first, zone), midnight(first + timedelta(days=1), zone)
     if day is None and start is not None and hours is not None:
         if not 1 / 60 <= hours <= LONGEST_SPAN_HOURS:

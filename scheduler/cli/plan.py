@@ -1,5 +1,6 @@
 """`gridhelm plan`."""
 
+import time
 from typing import Annotated
 
 import typer
@@ -13,6 +14,7 @@ from gridhelm.scheduler.cli.common import (
     ReportOption,
     SiteArgument,
     StartOption,
+    err,
     parse_span,
     parse_step,
     print_json,
@@ -32,17 +34,25 @@ def command(
     mps: MpsOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Make one day-ahead plan from the forecasts."""
+    """Make one day-ahead plan from the forecasts. Without a span, a site with feeds plans from now on."""
     from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.adapters.sources.reader import SeriesReader
     from gridhelm.scheduler.cli.schedules import check_files, print_plan, write_files
-    from gridhelm.scheduler.planning.day_ahead import plan_span
+    from gridhelm.scheduler.planning.day_ahead import plan_span, span_ahead
 
     site = load_site(site_path)
     check_files(site, report, csv, mps)
-    span = parse_span(day, start, hours, site.zone)
-    plan = plan_span(site, *span, gap=gap, time_limit_s=time_limit, step=parse_step(step, "--step"), mps=mps)
+    reader, step_s, note = SeriesReader(site), parse_step(step, "--step"), None
+    is_live = any(series.follows_the_clock for series in site.series.values())
+    if is_live and (day, start, hours) == (None, None, None):
+        first, end, note = span_ahead(site, reader, time.time(), step_s or site.schedule.day_ahead.step)
+    else:
+        first, end = parse_span(day, start, hours, site.zone)
+    plan = plan_span(site, first, end, gap=gap, time_limit_s=time_limit, step=step_s, mps=mps, reader=reader)
     write_files(site, plan, "Day-ahead plan", report, csv)
     if as_json:
         print_json(plan.as_json())
     else:
         print_plan(site, plan)
+    if note:
+        err.print(f"note: {note}", soft_wrap=True)

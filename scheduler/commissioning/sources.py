@@ -14,7 +14,7 @@ from gridhelm.models.core.samples import Samples, SeriesData
 from gridhelm.models.core.spec import DAY, HOUR, format_duration
 from gridhelm.models.core.units import MODEL_UNITS, Quantity
 from gridhelm.models.site import Site
-from gridhelm.scheduler.commissioning.findings import Finding
+from gridhelm.scheduler.commissioning.findings import Finding, Level
 from gridhelm.scheduler.daemon.cycles.series_cache import LONGEST_SILENCE
 
 LOOK_BACK, LOOK_AHEAD = 14 * DAY, 3 * DAY
@@ -64,10 +64,11 @@ class SourceCheck:
             if not len(samples):
                 empty = f"Nothing in the last {format_duration(LOOK_BACK)}. {source.why_missing(*span, has_some=False)}"
                 # The daemon measures for itself what a new site has not recorded yet.
-                yield Finding("error" if side == "forecast" else "warning", subject, empty)
+                failure: Level = "error" if source.gap_error is InputError else "unreachable"
+                yield Finding(failure if side == "forecast" else "warning", subject, empty)
                 return
         except (InputError, ServiceError) as error:
-            is_wrong = isinstance(error, InputError) or "not found" in str(error)
+            is_wrong = isinstance(error, InputError) or (source.server == INFLUX and "not found" in str(error))
             yield Finding("error" if is_wrong else "unreachable", subject, str(error).removeprefix(f"{subject}: "))
             return
         self.recent[name] = replace(self.recent[name], **{side: samples})
@@ -128,10 +129,11 @@ class SourceCheck:
             return f"Nothing was recorded since {end}. Check what feeds it." if is_silent else None
         if samples.ends[-1] < self._now:
             return f"It ended at {end}. The daemon needs one that is kept up to date, or none, to make its own."
-        published = self._site.series[name].published_until(self._now, self._site.zone)
+        publication = self._site.series[name].publication(self._site.zone)
+        published = publication.known_until(self._now) if publication else np.inf
         if samples.ends[-1] >= min(self._now + self._site.schedule.horizon, published):
             return None
-        mend = "Extend it, or say with 'published' when each day's values appear."
+        mend = "Its next day is late." if publication else "Extend it, or say with 'published' when each day's appear."
         return f"It ends at {end}, before the horizon does, so the daemon will estimate the rest. {mend}"
 
 

@@ -10,7 +10,7 @@ from gridhelm.scheduler.commissioning.findings import Finding
 
 def check_wiring(site: Site) -> Iterator[Finding]:
     for name in site.series:
-        if name not in site.used_series:
+        if name not in site.needed_series:
             yield Finding("warning", f"series.{name}", "No asset uses it. Name it in one, or remove it.")
     for network in site.networks():
         attached = [asset for asset in site.assets.values() if network & set(asset.connections().values())]
