@@ -157,7 +157,7 @@ class SupplyFit(_Fit):
             curve = _hats(values, self._knots[name]) if quantity == Quantity.WIND_SPEED else ones
             return np.column_stack([values, curve])
         if quantity in (Quantity.IRRADIANCE, Quantity.POWER):
-            return values[:, None] * np.column_stack([ones, _hats(self._hours[cells], _HOURS_OF_DAY)])
+            return np.asarray(values[:, None] * np.column_stack([ones, _hats(self._hours[cells], _HOURS_OF_DAY)]))
         return np.column_stack([self._sky[cells], self._sky[cells] * (values - self._knots[name].mean())])
 
     def _bounded(self, values: Floats, reference: Floats) -> Floats:

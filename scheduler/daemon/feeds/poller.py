@@ -22,7 +22,7 @@ from gridhelm.models.core.timeline import iso
 from gridhelm.models.settings.feeds import Feed
 from gridhelm.models.site import Site
 from gridhelm.scheduler.daemon.feeds.subscription import Subscription, revised
-from gridhelm.scheduler.daemon.status.alarms import Alarm
+from gridhelm.scheduler.dispatch.alarm import Alarm
 
 FIRST_FETCH_S = 5
 """The first cycle may wait this long for a feed of which nothing is held."""
@@ -151,7 +151,8 @@ class FeedPoller:
         problems, status = [], {}
         for feed in self._feeds.values():
             held = feed.subscription
-            problem, until, good_at = held.problem(now), held.known_until(now), held.attempt and held.attempt.good_at
+            problem, until = held.problem(now), held.known_until(now)
+            good_at = held.attempt.good_at if held.attempt else None
             for name, side in feed.users:
                 subject = name if side == "forecast" else f"{name}.{side}"
                 status[subject] = {
