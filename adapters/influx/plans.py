@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from gridhelm.adapters.influx.syntax import NANOSECONDS, line, series_key
-from gridhelm.models.assets import Grid
 from gridhelm.models.core.plan import Columns, Plan
 from gridhelm.models.core.state import Record
 from gridhelm.models.core.timeline import Timeline, step_start
@@ -73,10 +72,7 @@ class PlanPoints:
         return self._last_offset
 
     def _prices(self, plan: Plan, name: str) -> Columns:
-        grid = self._site.assets[name]
-        if not isinstance(grid, Grid):
-            return {}
-        prices = {"import_price": grid.import_price, "export_price": grid.export_price}
+        prices = {key: value for key, value in self._site.assets[name].shown_inputs().items() if key.endswith("_price")}
         return {key: evaluate(price, plan.series, plan.timeline) for key, price in prices.items() if price is not None}
 
     def _remember(self, stage: str, footprint: _Footprint) -> None:

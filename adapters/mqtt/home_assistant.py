@@ -1,10 +1,11 @@
 """Home Assistant's MQTT discovery: a device for the site and one for each asset, with sensors and override controls."""
 
 import json
+import math
 from collections.abc import Iterator
 from typing import Any
 
-from gridhelm.models.assets import Asset, Generator, Grid, Job, Line, Load, Renewable, Storage
+from gridhelm.models.assets import Asset, Device
 from gridhelm.models.site import Site
 
 DISCOVERY_PREFIX = "homeassistant"
@@ -15,6 +16,7 @@ Entity = tuple[str, str, dict[str, Any]]
 _POWER = {"device_class": "power", "unit_of_measurement": "kW"}
 _MEASURED = {"state_class": "measurement", "suggested_display_precision": 1}
 _LONGEST_STATE = 255
+_UNRATED_KW = 1e6
 
 
 def discovery_messages(site: Site) -> list[tuple[str, str]]:
@@ -43,8 +45,9 @@ def discovery_messages(site: Site) -> list[tuple[str, str]]:
         base = f"{root}/asset/{name}"
         device = hub | {"identifiers": [base], "name": f"{site.name} {name}", "model": asset.type, "via_device": root}
         entities = list(_telemetry_entities(asset))
-        if not isinstance(asset, Grid | Line):
-            entities += [*_setpoint_entities(asset, site.mqtt.valid_for), *_override_entities(asset)]
+        if steered := site.devices.get(name):
+            entities += _setpoint_entities(steered, site.mqtt.valid_for)
+            entities += _override_entities(steered, has_buttons=name in site.dispatchables)
         messages += [message(entity, f"-{name}", base, device) for entity in entities]
     return messages
 
@@ -65,13 +68,13 @@ def _telemetry_entities(asset: Asset) -> Iterator[Entity]:
         source = {"state_topic": "~/telemetry", "value_template": f"{{{{ value_json.{key} | default('') }}}}"}
         return "sensor", key, {"name": name, **source, **kind, **_MEASURED}
 
-    if "power" not in mapped and not isinstance(asset, Line):
+    if "power" not in mapped and "power_kw" in asset.expected_telemetry:
         yield sensor("power_kw", "Power", _POWER)
-    if "soc" not in mapped and isinstance(asset, Storage):
+    if "soc" not in mapped and "soc_pct" in asset.expected_telemetry:
         yield sensor("soc_pct", "State of charge", {"device_class": "battery", "unit_of_measurement": "%"})
 
 
-def _setpoint_entities(asset: Asset, valid_for_s: int) -> Iterator[Entity]:
+def _setpoint_entities(asset: Device, valid_for_s: int) -> Iterator[Entity]:
     def sensor(key: str, name: str, expression: str, platform: str = "sensor", **more: object) -> Entity:
         source = {"state_topic": "~/setpoint", "value_template": f"{{{{ {expression} }}}}"}
         return platform, key, {"name": name, **source, "expire_after": valid_for_s, **more}
@@ -81,25 +84,23 @@ def _setpoint_entities(asset: Asset, valid_for_s: int) -> Iterator[Entity]:
     yield sensor("source", "Setpoint source", "value_json.source")
     yield sensor("reason", "Reason", "value_json.reason")
     yield sensor("explanation", "Explanation", f"(value_json.explanation | default(''))[:{_LONGEST_STATE}]")
-    if isinstance(asset, Generator | Job):
+    if "running" in asset.setpoint_fields:
         running = "'ON' if value_json.running else 'OFF'"
         yield sensor("running", "Told to run", running, "binary_sensor", device_class="running")
-    if isinstance(asset, Load):
+    if "shed_kw" in asset.setpoint_fields:
         yield sensor("shed", "Shed", "value_json.shed_kw | default(0)", "sensor", **power)
-        if asset.shift:
-            yield sensor("shift", "Shift", "value_json.shift_kw | default(0)", "sensor", **power)
+    if "shift_kw" in asset.setpoint_fields and asset.override_range_kw:
+        yield sensor("shift", "Shift", "value_json.shift_kw | default(0)", "sensor", **power)
 
 
-def _override_entities(asset: Asset) -> Iterator[Entity]:
+def _override_entities(asset: Device, *, has_buttons: bool) -> Iterator[Entity]:
     """Each override lasts an hour. The daemon refuses what the device cannot do, and the reply says why."""
-    if isinstance(asset, Load) and not asset.shift:
+    if asset.override_range_kw is None:
         return
-    if isinstance(asset, Renewable) and not asset.curtailable:
-        return
-    key = "shift_kw" if isinstance(asset, Load) else "power_kw"
-    lowest_kw, highest_kw = _override_range_kw(asset)
+    key = asset.override_fields[0]
+    lowest_kw, highest_kw = (math.copysign(_UNRATED_KW, kw) if math.isinf(kw) else kw for kw in asset.override_range_kw)
     number = {
-        "name": "Override shift" if isinstance(asset, Load) else "Override power",
+        "name": f"Override {key.removesuffix('_kw')}",
         "command_topic": "~/override/set",
         "command_template": f'{{"{key}": {{{{ value }}}}, "for": "1h"}}',
         "state_topic": "~/setpoint",
@@ -110,24 +111,13 @@ def _override_entities(asset: Asset) -> Iterator[Entity]:
         "mode": "box",
     }
     yield "number", "override", number | _POWER
-    if isinstance(asset, Generator):
+    if has_buttons:
         for key, name, running in (("start", "Run for an hour", True), ("stop", "Stop for an hour", False)):
             yield _button(key, name, "~/override/set", json.dumps({"running": running, "for": "1h"}))
     yield _button("clear", "Clear override", "~/override/set", "clear")
     answer = "'accepted' if value_json.accepted else 'refused: ' ~ value_json.reason"
     reply = {"state_topic": "~/override/reply", "value_template": f"{{{{ ({answer})[:{_LONGEST_STATE}] }}}}"}
     yield "sensor", "reply", {"name": "Last override", "entity_category": "diagnostic", **reply}
-
-
-def _override_range_kw(asset: Asset) -> tuple[float, float]:
-    unrated_kw = 1e6
-    match asset:
-        case Storage():
-            return -asset.max_charge_kw, asset.max_discharge_kw
-        case Generator() | Job() | Renewable():
-            return 0, asset.max_kw or unrated_kw
-        case _:
-            return -unrated_kw, unrated_kw
 
 
 def _button(key: str, name: str, topic: str, payload: str) -> Entity:

@@ -12,26 +12,15 @@ from gridhelm.adapters.reports.page import Chart, Key
 from gridhelm.adapters.reports.time_chart import TimeAxis, TimeChart, Trace
 from gridhelm.models.accounting.bill import cost_by_step
 from gridhelm.models.accounting.states import initial_state
-from gridhelm.models.assets import Converter, Generator, Grid, Line, Load, Renewable, Storage
+from gridhelm.models.assets import Legend, Line, Store
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.values import evaluate
 from gridhelm.models.site import Site
 
-# From the axis outwards, in the order of stacking.
-_KINDS = {
-    "load": ("loads", "#b4bfcc"),
-    "shed": ("shed", charts.RED),
-    "job": ("jobs", "#c2558b"),
-    "renewable": ("renewables", "#f2c14b"),
-    "grid": ("grid", "#4a84c4"),
-    "line": ("lines", "#7cbfd9"),
-    "converter": ("converters", "#e08a4c"),
-    "generator": ("generators", "#a9603f"),
-    "storage": ("storage", "#3fae83"),
-    "vent": ("vented", "#d9cfee"),
-    "spill": ("spilled", charts.PURPLE),
-}
+_SHED = Legend("shed", charts.RED, 1)
+_VENTED = Legend("vented", "#d9cfee", 98)
+_SPILLED = Legend("spilled", charts.PURPLE, 99)
 _CONVERTER_COLOURS = ("#e08a4c", "#b5708f", "#5fb3b3", "#f0b590", "#8a8f4a", "#7f78b8")
 _MOST_NAMED_FLOWS = 10
 _MOST_LINES = 6
@@ -62,7 +51,7 @@ def balance_chart(
     chart = TimeChart(axis, height, is_half=is_half)
     if traces := flow_traces(site, plan, buses):
         chart.stack(traces)
-    loads = [name for name, load in site.of_type(Load).items() if load.bus in buses]
+    loads = site.on(buses).loads
     zero = np.zeros(len(plan.timeline))
     moved_kw = sum(
         (plan.assets[name].get("shed_kw", 0) - plan.assets[name].get("shift_kw", zero) for name in loads), zero
@@ -78,49 +67,41 @@ def balance_chart(
 def flow_traces(site: Site, plan: Plan, buses: Collection[str]) -> list[Trace]:
     """Each asset's net flow into a set of buses, in the order of stacking. Without what is shed they sum to zero."""
     zero = np.zeros(len(plan.timeline))
-    flows: list[tuple[str, str, Floats]] = []
+    flows: list[tuple[Legend, str, Floats]] = []
     vented_kw = zero
     for name, asset in site.assets.items():
-        injections = _injections_kw(site, name, plan.assets[name]["power_kw"])
+        injections = asset.injections_kw(plan.assets[name]["power_kw"])
         here = {bus: kw for bus, kw in injections.items() if bus in buses}
-        flows.append((asset.type, name, sum(here.values(), zero)))
+        flows.append((asset.legend, name, sum(here.values(), zero)))
         vented_kw = sum((kw for bus, kw in here.items() if site.buses[bus].vent), vented_kw)
-    loads = (name for name, load in site.of_type(Load).items() if load.bus in buses)
-    flows.append(("shed", "shed", -sum((plan.assets[name].get("shed_kw", zero) for name in loads), zero)))
-    flows.append(("vent", "vented", -vented_kw))
-    flows.append(("spill", "spilled", -sum((plan.buses.get(bus, {}).get("spilled_kw", zero) for bus in buses), zero)))
+    loads = site.on(buses).loads
+    flows.append((_SHED, "shed", -sum((plan.assets[name].get("shed_kw", zero) for name in loads), zero)))
+    flows.append((_VENTED, "vented", -vented_kw))
+    flows.append((_SPILLED, "spilled", -sum((plan.buses.get(bus, {}).get("spilled_kw", zero) for bus in buses), zero)))
     flows = [flow for flow in flows if np.abs(flow[2]).max() > _NOISE_KW]
 
+    # What appears on several charts keeps its colour on all of them.
+    colours = dict(
+        zip((name for name, asset in site.on_buses.items() if len(asset.yields) > 1), cycle(_CONVERTER_COLOURS))
+    )
     traces = []
-    for kind, (plural, colour) in _KINDS.items():
-        members = [(name, kw) for member_kind, name, kw in flows if member_kind == kind]
-        total_kw = sum((kw for _, kw in members), zero)
-        if kind == "line" and len(buses) > 1 and members:
+    for legend in sorted({legend for legend, _, _ in flows}, key=lambda legend: (legend.layer, legend)):
+        members = {name: kw for own, name, kw in flows if own == legend}
+        total_kw = sum(members.values(), zero)
+        if legend == Line.legend and len(buses) > 1:
             traces.append(Trace("line losses", charts.MUTED, total_kw))
         elif len(members) > 1 and len(flows) > _MOST_NAMED_FLOWS:
-            traces.append(Trace(plural, colour, total_kw))
-        elif kind == "converter":  # it appears on several charts, and keeps its colour on all of them
-            colours = dict(zip(site.of_type(Converter), cycle(_CONVERTER_COLOURS)))
-            traces += [Trace(name, colours[name], kw) for name, kw in members]
+            traces.append(Trace(legend.plural, legend.colour, total_kw))
         else:
-            traces += [Trace(name, charts.shade(colour, rank), kw) for rank, (name, kw) in enumerate(members)]
+            traces += [
+                Trace(name, colours.get(name) or charts.shade(legend.colour, rank), kw)
+                for rank, (name, kw) in enumerate(members.items())
+            ]
     return traces
 
 
-def _injections_kw(site: Site, name: str, power_kw: Floats) -> dict[str, Floats]:
-    asset = site.assets[name]
-    if isinstance(asset, Line):
-        forth, back = np.maximum(power_kw, 0), np.maximum(-power_kw, 0)
-        return {asset.from_bus: asset.efficiency * back - forth, asset.to_bus: asset.efficiency * forth - back}
-    if isinstance(asset, Converter):
-        input_kw = power_kw / asset.efficiency
-        flows = {bus: share * input_kw for bus, share in asset.byproducts.items()}
-        return flows | {asset.bus: power_kw + flows.get(asset.bus, 0), asset.input: -input_kw}
-    return {asset.bus: power_kw if isinstance(asset, Grid | Generator | Renewable | Storage) else -power_kw}
-
-
 def soc_chart(
-    plan: Plan, axis: TimeAxis, stores: Mapping[str, Storage], *, height: int = 130, is_half: bool = False
+    plan: Plan, axis: TimeAxis, stores: Mapping[str, Store], *, height: int = 130, is_half: bool = False
 ) -> Chart:
     chart = TimeChart(axis, height, is_half=is_half)
     levels = np.array([plan.assets[name]["soc_pct"] for name in stores])
@@ -139,21 +120,15 @@ def soc_chart(
     return chart.finish("State of charge", "%")
 
 
-def _initial_soc_pct(plan: Plan, name: str, store: Storage) -> float:
-    """A plan holds levels at the steps' ends only, so the first step is undone."""
-    power_kw, hours = plan.assets[name]["power_kw"][0], plan.timeline.hours[0]
-    drawn_kwh = hours * power_kw * (1 / store.discharge_efficiency if power_kw > 0 else store.charge_efficiency)
-    return float(np.clip(plan.assets[name]["soc_pct"][0] + 100 * drawn_kwh / store.capacity_kwh, 0, 100))
+def _initial_soc_pct(plan: Plan, name: str, store: Store) -> float:
+    columns = plan.assets[name]
+    return min(max(store.soc_before(columns["soc_pct"][0], columns["power_kw"][0], plan.timeline.hours[0]), 0), 100)
 
 
 def price_chart(site: Site, plan: Plan, axis: TimeAxis) -> Chart | None:
     """The grids' tariffs, and the generators' fuel prices to compare them with. Equal ones are drawn once."""
-    grids, generators = site.of_type(Grid).items(), site.of_type(Generator).items()
-    candidates = [
-        *((name, "import", grid.import_price) for name, grid in grids),
-        *((name, "export", grid.export_price) for name, grid in grids),
-        *((name, "fuel", unit.fuel_price) for name, unit in generators if unit.fuel_price),
-    ]
+    candidates = [(name, *shown) for name, asset in site.assets.items() for shown in asset.shown_prices().items()]
+    candidates.sort(key=lambda candidate: (candidate[1] != "import", candidate[1]))
     alike = Counter((role, price) for _, role, price in candidates if price is not None)
     if not alike:
         return None

@@ -11,7 +11,7 @@ from gridhelm.adapters.reports.time_chart import TimeAxis
 from gridhelm.adapters.reports.xy_chart import Curve, xy_chart
 from gridhelm.models.core.formatting import kwh
 from gridhelm.models.core.plan import Plan
-from gridhelm.models.resilience.electric import electric_buses
+from gridhelm.models.resilience.electric import electric_buses, electric_carriers
 from gridhelm.models.resilience.front import Front
 from gridhelm.models.site import Site
 
@@ -46,7 +46,9 @@ def write_front_report(
     curves.append(Curve("Compromise", [p.welfare for p in picks], [p.cost for p in picks], "ring", charts.INK))
     chart = xy_chart("Cost", curves, x_title="welfare", unit=site.currency, height=320)
     buses = electric_buses(site)
-    dispatch = balance_chart(site, plan, TimeAxis(plan.timeline), buses, site.buses[buses[0]].carrier, height=280)
+    dispatch = balance_chart(
+        site, plan, TimeAxis(plan.timeline), buses, " and ".join(electric_carriers(site)), height=280
+    )
     sections = [
         Section("Violations", [summary.violations_table(site, plan)] if plan.violations else [], tone="bad"),
         Section("The front", [chart, *front_tables(site, front, without_shifting)], _NOTE),

@@ -12,9 +12,9 @@ from gridhelm.adapters.reports.fans import Fan, fan_section
 from gridhelm.adapters.reports.output import check_destination
 from gridhelm.adapters.reports.page import Bars, Block, Group, Section, write_page
 from gridhelm.adapters.reports.time_chart import TimeAxis
-from gridhelm.models.assets import Storage
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.spec import DAY, format_duration
+from gridhelm.models.resilience.electric import electric_carriers
 from gridhelm.models.site import Site
 
 _MOST_WIDE_BUSES = 6
@@ -69,8 +69,8 @@ def _subtitle(site: Site, plan: Plan) -> str:
 
 
 def _carriers(site: Site) -> dict[str, list[str]]:
-    """Each carrier's buses, the main one first."""
-    buses: dict[str, list[str]] = {summary.main_carrier(site): []}
+    """Each carrier's buses, electricity first."""
+    buses: dict[str, list[str]] = {carrier: [] for carrier in electric_carriers(site)}
     for name, bus in site.buses.items():
         buses.setdefault(bus.carrier, []).append(name)
     return buses
@@ -82,7 +82,7 @@ def _overview(site: Site, plan: Plan, axis: TimeAxis, episodes: Sequence[Episode
         title = carrier if len(buses) == 1 else f"{carrier}, all {len(buses)} buses"
         blocks.append(balance_chart(site, plan, axis, buses, title, height=180 if blocks else 280, episodes=episodes))
     blocks.append(price_chart(site, plan, axis))
-    if stores := site.of_type(Storage):
+    if stores := site.stores:
         blocks.append(soc_chart(plan, axis, stores))
     return [block for block in blocks if block]
 
@@ -122,7 +122,7 @@ def _buses(site: Site, plan: Plan, axis: TimeAxis) -> Section:
     groups = []
     for bus in buses[:_MOST_BUSES]:
         charts = [balance_chart(site, plan, axis, [bus], bus, height=150 if is_half else 190, is_half=is_half)]
-        if stores := {name: store for name, store in site.of_type(Storage).items() if store.bus == bus}:
+        if stores := site.on([bus]).stores:
             charts.append(soc_chart(plan, axis, stores, height=80, is_half=is_half))
         groups.append(Group(charts, is_half))
     note = f"The first {_MOST_BUSES} of {len(buses)}: --csv has them all." if len(buses) > _MOST_BUSES else ""

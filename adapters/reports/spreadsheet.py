@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhelm.adapters.reports.output import check_destination, write_text
-from gridhelm.models.assets import Grid, Load
 from gridhelm.models.core.plan import Plan
-from gridhelm.models.core.values import Value, evaluate
+from gridhelm.models.core.values import evaluate
 from gridhelm.models.site import Site
 
 if TYPE_CHECKING:
@@ -21,11 +20,7 @@ def schedule_table(site: Site, plan: Plan) -> "pd.DataFrame":
 
     columns = {"hours": plan.timeline.hours}
     for name, asset in site.assets.items():
-        inputs: dict[str, Value | None] = {}
-        if isinstance(asset, Grid):
-            inputs = {"import_price": asset.import_price, "export_price": asset.export_price}
-        elif isinstance(asset, Load):
-            inputs = {"demand_kw": asset.demand}
+        inputs = asset.shown_inputs()
         given = {key: evaluate(value, plan.series, plan.timeline) for key, value in inputs.items() if value is not None}
         columns |= {f"{name}.{key}": values for key, values in (given | plan.assets[name]).items()}
     columns |= {f"bus.{bus}.{key}": values for bus, fields in plan.buses.items() for key, values in fields.items()}

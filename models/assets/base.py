@@ -17,12 +17,13 @@ from gridhelm.models.core.spec import HOUR, Name, Spec
 from gridhelm.models.core.state import AssetState, Reading
 from gridhelm.models.core.timeline import Timeline, local_date, midnight, next_midnight
 from gridhelm.models.core.values import Value, evaluate
+from gridhelm.models.formulation.headroom import Headroom
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.settings.device import DeviceMapping
 from gridhelm.models.settings.resilience import OutageRisk
 
 if TYPE_CHECKING:  # reading a site file must not import the solver stack
-    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.formulation.block import Block, Expressions, Operand
 
 Series = Mapping[str, Floats]
 Costs = Iterator[tuple[str, Floats]]
@@ -48,6 +49,8 @@ class Asset(Spec):
     """The device's own topics, where it does not speak gridhelm's."""
 
     legend: ClassVar[Legend]
+    sign: ClassVar[int] = 1
+    """-1 where positive power is consumption."""
     telemetry_fields: ClassVar[tuple[str, ...]] = ("power_kw", "available")
     """The fields of `Reading` that it can report."""
     expected_telemetry: ClassVar[tuple[str, ...]] = ("power_kw",)
@@ -75,9 +78,14 @@ class Asset(Spec):
     def connections(self) -> dict[KeyPath, str]:
         """The buses that it touches, by the key that names them."""
 
+    @property
+    def terminals(self) -> tuple[str, ...]:
+        """The buses at which its `power_kw` is measured."""
+        return tuple(self.connections().values())
+
     @abstractmethod
     def injections_kw(self, power_kw: Floats) -> dict[str, Floats]:
-        """What it puts on each of those buses at this power. What it draws is negative."""
+        """What it puts on each bus at this power. What it draws is negative."""
 
     @property
     def supplied_buses(self) -> frozenset[str]:
@@ -97,6 +105,10 @@ class Asset(Spec):
     @abstractmethod
     def formulate(self, block: "Block") -> None:
         """Adds its variables, equations, costs and outputs."""
+
+    def headroom_kw(self, room: Headroom) -> "Mapping[str, Operand]":
+        """Adds to a spinning reserve: by how much it can raise what it puts on each bus, with nothing started."""
+        return {}
 
     def tidy(self, columns: Columns) -> Columns:
         """Completes the block's outputs where a column is not linear in the variables."""
@@ -166,16 +178,23 @@ class BusAsset(Asset):
 
     bus: Name
 
-    sign: ClassVar[int] = 1
-    """1 where positive power is given to the bus, and -1 where it is drawn."""
     is_two_way: ClassVar[bool] = False
     """Whether negative power is in order."""
 
     def connections(self) -> dict[KeyPath, str]:
         return {("bus",): self.bus}
 
+    @property
+    def terminals(self) -> tuple[str, ...]:
+        return (self.bus,)
+
+    @property
+    def yields(self) -> dict[str, float]:
+        """The kW that it puts on each bus for each kW of its power."""
+        return {self.bus: self.sign}
+
     def injections_kw(self, power_kw: Floats) -> dict[str, Floats]:
-        return {self.bus: self.sign * power_kw}
+        return {bus: share * power_kw for bus, share in self.yields.items()}
 
     def supply_price(self, problem: Inputs, visited: frozenset[str] = frozenset()) -> Floats | None:
         """What it charges for a kWh at its bus in each step, with its CO₂. None if it sells none from outside the site.

@@ -49,10 +49,10 @@ class Converter(Generator):
         byproducts: dict[KeyPath, str] = {("byproducts", bus): bus for bus in self.byproducts}
         return {("bus",): self.bus, ("input",): self.input, **byproducts}
 
-    def injections_kw(self, power_kw: Floats) -> dict[str, Floats]:
-        taken_kw = power_kw * (1 / self.efficiency)
-        flows = {bus: efficiency * taken_kw for bus, efficiency in self.byproducts.items()}
-        return flows | {self.bus: power_kw + flows.get(self.bus, 0), self.input: -taken_kw}
+    @property
+    def yields(self) -> dict[str, float]:
+        shares = {bus: efficiency / self.efficiency for bus, efficiency in self.byproducts.items()}
+        return shares | {self.bus: 1 + shares.get(self.bus, 0), self.input: -1 / self.efficiency}
 
     @property
     def supplied_buses(self) -> frozenset[str]:

@@ -7,7 +7,8 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from gridhelm.models.assets.base import BusAsset, Changes
+from gridhelm.models.assets.base import BusAsset, Changes, Series
+from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.codes import Code
 from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.formatting import figure, kw
@@ -35,6 +36,8 @@ class Device(BusAsset):
     setpoint_fields: ClassVar[tuple[str, ...]] = ("power_kw",)
     override_fields: ClassVar[tuple[str, ...]] = ("power_kw",)
     """The fields of `Override` that it takes. A bare number means the first."""
+    takes_cap: ClassVar[bool] = False
+    """Its `power_kw` is only the most that it may give."""
 
     def setpoint(self, columns: Columns, step: int) -> Setpoint:
         """For one step of its schedule."""
@@ -159,7 +162,11 @@ class Profiled(Device):
     @property
     @abstractmethod
     def profile(self) -> Value | None:
-        """The key that gives its power when it is left alone. None where that is worked out from the weather."""
+        """The key that gives that profile. None where that is worked out from the weather."""
+
+    @abstractmethod
+    def profile_kw(self, series: Series, timeline: Timeline) -> Floats:
+        """Its power when it is left alone."""
 
     @abstractmethod
     def unsteered_kw(self, reading: Reading, told: Setpoint | None) -> float | None:

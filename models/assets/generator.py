@@ -1,5 +1,6 @@
 """A unit that burns fuel from outside the site: its equations and its costs."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
@@ -19,11 +20,12 @@ from gridhelm.models.core.spec import NonNegative
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.values import Emissions, Price, Value
+from gridhelm.models.formulation.headroom import Headroom
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
-    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.formulation.block import Block, Expressions, Operand
 
 _ROUNDING_KWH = 1e-3
 
@@ -67,6 +69,13 @@ class Generator(Dispatchable):
 
     def shown_prices(self) -> dict[str, Value | None]:
         return {"fuel": self.fuel_price or None}
+
+    def headroom_kw(self, room: Headroom) -> "Mapping[str, Operand]":
+        name, outputs = room.own.name, room.own.outputs
+        ceiling_kw = self.max_kw * outputs["running"] if "running" in outputs else room.rating(self.max_kw)
+        more = room.block.variable(f"{name} more", room.applies * float(self.ramp_kw(np.array(room.hours))))
+        room.block.at_most(f"{name} headroom", more, room.applies * (ceiling_kw - outputs["power_kw"]))
+        return {self.bus: more}
 
     def formulate(self, block: "Block") -> None:
         """min·running ≤ power ≤ max·running. Where units are being counted, switching and ramps are relaxed."""

@@ -34,6 +34,7 @@ from gridhelm.models.core.values import (
     evaluate,
     highest,
 )
+from gridhelm.models.formulation.headroom import Headroom
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.tariffs.charge import Charge, MeterFlows, Usage
 from gridhelm.models.tariffs.contract import MOST_CONTRACTS, Contract, ContractCharge
@@ -44,7 +45,7 @@ from gridhelm.models.tariffs.metering import Metering
 from gridhelm.models.tariffs.periods import BillingPeriods
 
 if TYPE_CHECKING:
-    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.formulation.block import Block, Expressions, Operand
 
 _NEGLIGIBLE_KW = 1e-4
 
@@ -206,6 +207,10 @@ class Grid(BusAsset, Connection):
         # One connection can feed another, within their ratings.
         limits = (limit for limit in (self.max_import_kw, self.max_export_kw) if limit)
         return max((float(problem.value(limit).max(initial=0)) for limit in limits), default=0)
+
+    def headroom_kw(self, room: Headroom) -> "Mapping[str, Operand]":
+        limit_kw = room.rating(lambda p: self.limits_kw(p.scenarios.values, p.timeline)[0])
+        return {self.bus: limit_kw - room.own.outputs["power_kw"]}
 
     def formulate(self, block: "Block") -> None:
         """Import or export, never both. Each charge adds its own term."""

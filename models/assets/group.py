@@ -1,11 +1,11 @@
 """Assets sorted by the part that they play. Outside the checker, this is the one place that tells them apart."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
 from gridhelm.models.assets.base import Asset, BusAsset, Connection
-from gridhelm.models.assets.device import Device, Profiled
+from gridhelm.models.assets.device import Device, Profiled, Switchable
 from gridhelm.models.assets.dispatchable import Dispatchable
 from gridhelm.models.assets.grid import Grid
 from gridhelm.models.assets.job import Job
@@ -22,6 +22,14 @@ class AssetGroup:
 
     if TYPE_CHECKING:  # pydantic would take it for a field, and put it first
         assets: Mapping[str, Asset]
+
+    def on(self, buses: Collection[str]) -> "AssetGroup":
+        """Those that are measured at these buses alone."""
+        group = AssetGroup()
+        group.assets = {
+            name: asset for name, asset in self.assets.items() if all(bus in buses for bus in asset.terminals)
+        }
+        return group
 
     def _playing(self, role: Callable[..., AssetT]) -> Mapping[str, AssetT]:
         return {name: asset for name, asset in self.assets.items() if isinstance(asset, role)}  # type: ignore[arg-type, misc]
@@ -41,6 +49,10 @@ class AssetGroup:
     @cached_property
     def stores(self) -> Mapping[str, Store]:
         return self._playing(Store)
+
+    @cached_property
+    def switchables(self) -> Mapping[str, Switchable]:
+        return self._playing(Switchable)
 
     @cached_property
     def dispatchables(self) -> Mapping[str, Dispatchable]:

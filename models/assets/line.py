@@ -1,6 +1,6 @@
 """A lossy connection between two buses of one carrier."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
@@ -19,10 +19,11 @@ from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import Efficiency, Name, NonNegative
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.formulation.headroom import Headroom
 from gridhelm.models.formulation.inputs import Inputs
 
 if TYPE_CHECKING:
-    from gridhelm.models.formulation.block import Block
+    from gridhelm.models.formulation.block import Block, Operand
 
 
 class Line(Connection):
@@ -66,6 +67,14 @@ class Line(Connection):
     def improvements(self, gain: float) -> Iterator[tuple[str, float, Self]]:
         if (efficiency := self.efficiency) < 1:
             yield "efficiency", efficiency, self.model_copy(update={"efficiency": min(gain * efficiency, 1)})
+
+    def headroom_kw(self, room: Headroom) -> "Mapping[str, Operand]":
+        limit_kw = room.applies * room.rating(self.max_kw)
+        forth, back = (
+            room.block.variable(f"{room.own.name} {way}", limit_kw) - room.own.variables[way]
+            for way in ("forth", "back")
+        )
+        return {self.from_bus: self.efficiency * back - forth, self.to_bus: self.efficiency * forth - back}
 
     def formulate(self, block: "Block") -> None:
         """One way at a time, for both at once would burn energy when that is paid."""

@@ -88,6 +88,9 @@ class Load(Profiled):
         flows_kw = {"shifted_today_kwh": shift_kw, "shed_today_kwh": shed_kw, "demanded_today_kwh": demand_kw}
         return daily_totals(state, start, end, facts.zone, **flows_kw)
 
+    def profile_kw(self, series: Series, timeline: Timeline) -> Floats:
+        return evaluate(self.demand, series, timeline)
+
     def unsteered_kw(self, reading: Reading, told: Setpoint | None) -> float | None:
         shift_kw = reading.shift_kw if reading.shift_kw is not None else told and told.shift_kw
         shed_kw = reading.shed_kw if reading.shed_kw is not None else told and told.shed_kw

@@ -80,6 +80,7 @@ class Renewable(Profiled):
     curtailable: bool = True
 
     legend: ClassVar[Legend] = Legend("renewables", "#f2c14b", 3)
+    takes_cap: ClassVar[bool] = True
     telemetry_fields: ClassVar[tuple[str, ...]] = ("power_kw", "available", "available_kw")
 
     @model_validator(mode="after")
@@ -111,6 +112,9 @@ class Renewable(Profiled):
 
     def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series, facts: SiteFacts) -> Costs:
         return iter(())
+
+    def profile_kw(self, series: Series, timeline: Timeline) -> Floats:
+        return self.available_kw(series, timeline)
 
     def unsteered_kw(self, reading: Reading, told: Setpoint | None) -> float | None:
         if reading.available_kw is not None or reading.power_kw is None:

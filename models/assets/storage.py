@@ -1,5 +1,6 @@
 """A store of any carrier: its equations and its costs."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
@@ -17,11 +18,12 @@ from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import DAY
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline, wall_clock
+from gridhelm.models.formulation.headroom import Headroom
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
-    from gridhelm.models.formulation.block import Block, Expressions
+    from gridhelm.models.formulation.block import Block, Expressions, Operand
 
 
 class Storage(Store):
@@ -38,6 +40,15 @@ class Storage(Store):
         power_kw = columns["power_kw"]
         charging = priced(self.charge_price, -power_kw, timeline, series)
         yield "wear", priced(self.wear_price, power_kw, timeline, series) + charging
+
+    def headroom_kw(self, room: Headroom) -> "Mapping[str, Operand]":
+        """It can stop charging, and discharge what it holds at the step's end for as long as the reserve must last."""
+        name, own = room.own.name, room.own
+        usable_kwh = own.variables["within_band"] - self.kwh(self.soc_min_pct)
+        gives = room.block.variable(f"{name} gives", room.applies * room.rating(self.max_discharge_kw))
+        energy_limit_kw = own.variables["discharge"] + usable_kwh * (self.discharge_efficiency / room.hours)
+        room.block.at_most(f"{name} energy", gives, room.applies * energy_limit_kw)
+        return {self.bus: gives - own.outputs["power_kw"]}
 
     def formulate(self, block: "Block") -> None:
         """level' = level·(1 − loss)^Δt + Δt·(η₊·charge − discharge/η₋), and never both ways in one step."""

@@ -92,10 +92,15 @@ class Store(Device):
         return kept_kwh + hours * (self.charge_efficiency * charge_kw - discharge_kw * (1 / self.discharge_efficiency))
 
     def soc_after(self, soc_pct: float, power_kw: float, hours: float) -> float:
-        """After so long at a steady power. Negative hours look back."""
+        """After so long at a steady power."""
         kept_kwh = self.kwh(soc_pct) * self.retention(hours)
         level_kwh = float(self.level_after(kept_kwh, max(-power_kw, 0), max(power_kw, 0), hours))
         return min(max(100 * level_kwh / self.capacity_kwh, 0), 100)
+
+    def soc_before(self, soc_pct: float, power_kw: float, hours: float) -> float:
+        """Undoes `soc_after`. A schedule holds levels at the steps' ends only."""
+        gained_kwh = self.level_after(0, max(-power_kw, 0), max(power_kw, 0), hours)
+        return float((soc_pct - 100 * gained_kwh / self.capacity_kwh) / self.retention(hours))
 
     def power_to_reach_kw(self, soc_pct: float, target_pct: float, hours: float) -> float:
         """The steady power that takes it from one level to another in so long, whatever its ratings."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gridhelm.models.assets import Storage
+from gridhelm.models.assets import Store
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.setpoints import GridBand, Setpoint
@@ -50,17 +50,17 @@ def fitted_bands(
     return bands
 
 
-def keeping_final_level(band: GridBand, store: Storage, planned: Columns, timeline: Timeline) -> GridBand:
+def keeping_final_level(band: GridBand, store: Store, planned: Columns, timeline: Timeline) -> GridBand:
     """Late in the day, a store gives no more than it can still put back for `soc_final_pct`."""
     if store.soc_final_pct is None:
         return band
     hours, planned_kw = float(timeline.hours[0]), float(planned["power_kw"][0])
     hours_left = (next_midnight(timeline.start, timeline.zone) - timeline.ends[0]) / HOUR
     needed_kwh = store.kwh(store.soc_final_pct) / store.retention(hours_left)
-    needed_kwh -= hours_left * store.max_charge_kw * store.charge_efficiency
-    spare_kw = max(float(store.kwh(planned["soc_pct"][0]) - needed_kwh), 0) / hours
-    drawn_kw = spare_kw + max(planned_kw, 0) / store.discharge_efficiency + min(planned_kw, 0) * store.charge_efficiency
-    most_kw = drawn_kw * store.discharge_efficiency if drawn_kw > 0 else drawn_kw / store.charge_efficiency
+    needed_kwh -= store.level_after(0, store.max_charge_kw, 0, hours_left)
+    planned_pct = float(planned["soc_pct"][0])
+    lowest_pct = min(float(needed_kwh / store.kwh(1)), planned_pct)
+    most_kw = store.power_to_reach_kw(store.soc_before(planned_pct, planned_kw, hours), lowest_pct, hours)
     if needed_kwh <= store.kwh(store.soc_min_pct) or most_kw >= store.max_discharge_kw:
         return band
     if band.highest_power_kw is not None and band.peak_kw is None:

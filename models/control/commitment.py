@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridhelm.models.accounting.bill import cost_by_step
-from gridhelm.models.assets import Generator, Load, Storage
+from gridhelm.models.assets import Load
 from gridhelm.models.control.decision import Commitment, Snapshot
 from gridhelm.models.control.orders import ordered
 from gridhelm.models.core.arrays import Floats
@@ -42,7 +42,7 @@ def switched_assets(site: Site) -> list[str]:
 
 
 def shifting_loads(site: Site) -> dict[str, Load]:
-    return {name: load for name, load in site.of_type(Load).items() if load.shift}
+    return {name: load for name, load in site.loads.items() if load.shift}
 
 
 def with_room_to_settle(problem: Problem, overrides: tuple[Override, ...]) -> Problem:
@@ -69,7 +69,7 @@ def commit(site: Site, plan: Plan, snapshot: Snapshot) -> Commitment:
         edges=tuple(plan.timeline.edges.tolist()),
         running={name: tuple(on > 0.5 for on in column(name, "running")) for name in switched_assets(site)},
         shift_kw={name: column(name, "shift_kw") for name in shifting_loads(site)},
-        power_kw={name: column(name, "power_kw") for name in (*site.of_type(Storage), *site.of_type(Generator))},
+        power_kw={name: column(name, "power_kw") for name in (*site.stores, *site.dispatchables)},
         cost_per_h=tuple((cost_by_step(site, plan, snapshot.assets) / plan.timeline.hours).tolist()),
         circumstances=circumstances(site, snapshot),
         outage_probability=plan.figures.get("outage_probability", 0),
@@ -95,7 +95,7 @@ def held(problem: Problem, commitment: Commitment, overrides: tuple[Override, ..
     changes: dict[str, dict[str, Any]] = defaultdict(dict)
     for name, running in commitment.running.items():
         changes[name]["running"] = np.array(running, dtype=float)[middles]
-    for name, unit in site.of_type(Generator).items():
+    for name, unit in site.dispatchables.items():
         if unit.daily_energy_kwh is not None:
             later_kwh = committed_total(commitment, commitment.power_kw[name], timeline.end, last_midnight)
             changes[name]["reserved_kwh"] = later_kwh
@@ -108,7 +108,7 @@ def held(problem: Problem, commitment: Commitment, overrides: tuple[Override, ..
         outside_kwh[0] += problem.states[name].shifted_today_kwh
         outside_kwh[-1] += committed_total(commitment, commitment.shift_kw[name], timeline.end, last_midnight)
         changes[name]["shift_kw"] = _balanced(wanted_kw, lowest_kw, highest_kw, outside_kwh, timeline)
-    for name in site.of_type(Storage) if lock_stores else ():
+    for name in site.stores if lock_stores else ():
         power_kw = np.array(commitment.power_kw[name])[middles]
         changes[name]["lowest_kw"] = np.where(power_kw < -NEGLIGIBLE_KW, -np.inf, 0)
         changes[name]["highest_kw"] = np.where(power_kw > NEGLIGIBLE_KW, np.inf, 0)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gridhelm.models.assets import Storage
 from gridhelm.models.core.spec import HOUR
 from gridhelm.models.optimisation.problem import Problem
 
@@ -15,7 +14,7 @@ def with_live_limits(problem: Problem) -> Problem:
     timeline = problem.timeline
     applies = timeline.overlap(timeline.start, timeline.start + HOLDS_FOR) > 0.5
     applies[0] = True
-    for name, store in problem.site.of_type(Storage).items():
+    for name, store in problem.site.stores.items():
         lowest_kw, highest_kw = store.live_range_kw(problem.states[name])
         if (lowest_kw, highest_kw) != (-store.max_charge_kw, store.max_discharge_kw):
             terms = problem.terms_of(name)

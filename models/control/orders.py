@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gridhelm.models.assets import Renewable
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.state import Override
 from gridhelm.models.core.timeline import Timeline
@@ -27,10 +26,10 @@ def ordered(overrides: Iterable[Override], asset: str, column: str, timeline: Ti
 
 def with_orders(problem: Problem, overrides: tuple[Override, ...]) -> Problem:
     """An order is met whenever physics allows. For a renewable it is a cap."""
-    for name in dict.fromkeys(order.asset for order in overrides if order.asset in problem.site.assets):
-        asset = problem.site.assets[name]
+    for name in dict.fromkeys(order.asset for order in overrides if order.asset in problem.site.devices):
+        asset = problem.site.devices[name]
         values = {column: ordered(overrides, name, column, problem.timeline) for column in _COLUMNS}
-        if isinstance(asset, Renewable):
+        if asset.takes_cap:
             problem = problem.with_terms(name, highest_kw=np.nan_to_num(values["power_kw"], nan=np.inf))
             continue
         if not asset.is_switched:  # it has no switch to set: off means no power

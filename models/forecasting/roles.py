@@ -7,11 +7,12 @@ from enum import Enum, auto
 
 import numpy as np
 
-from gridhelm.models.assets import Generator, Load, Renewable, Storage
+from gridhelm.models.assets import Profiled
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.units import Quantity
 from gridhelm.models.core.values import SeriesRef, varying_keys
+from gridhelm.models.resilience.electric import electric_carriers
 from gridhelm.models.site import Site
 
 
@@ -42,10 +43,10 @@ class Role:
     sign: int
     """-1 for a meter that counts the other way. Forecasting works on sign × value."""
     carrier: str | None
-    """The carrier whose net load it moves, if any."""
+    """The carrier whose net load it moves, if any. Of several, electricity."""
     load_share: float
     """kW of demand per unit of the series."""
-    renewables: tuple[Renewable, ...]
+    renewables: tuple[Profiled, ...]
     blind_guess: float | None
     """What to assume while nothing is known. None: there is no sound guess."""
 
@@ -54,40 +55,40 @@ class Role:
         signed = self.sign * values
         net = self.load_share * signed
         for renewable in self.renewables:
-            net -= renewable.available_kw({self.name: signed}, timeline)
+            net -= renewable.profile_kw({self.name: signed}, timeline)
         return net
 
 
 def roles_of(site: Site) -> dict[str, Role]:
-    users: dict[str, list[tuple[Load | Renewable, SeriesRef]]] = defaultdict(list)
+    users: dict[str, list[tuple[Profiled, SeriesRef]]] = defaultdict(list)
     for asset, reference in _net_load_references(site):
         users[reference.series].append((asset, reference))
     load_kw = _plausible_load_kw(site)
     return {name: _role(site, name, users[name], load_kw) for name in site.used_series}
 
 
-def _net_load_references(site: Site) -> Iterator[tuple[Load | Renewable, SeriesRef]]:
-    for asset in site.assets.values():
-        if isinstance(asset, Load | Renewable):
-            for _, value, quantity in varying_keys(asset):
-                if isinstance(value, SeriesRef) and quantity != Quantity.PRICE:
-                    yield asset, value
+def _net_load_references(site: Site) -> Iterator[tuple[Profiled, SeriesRef]]:
+    for asset in site.profiled.values():
+        for _, value, quantity in varying_keys(asset):
+            if isinstance(value, SeriesRef) and quantity != Quantity.PRICE:
+                yield asset, value
 
 
-def _role(site: Site, name: str, users: list[tuple[Load | Renewable, SeriesRef]], load_kw: float) -> Role:
+def _role(site: Site, name: str, users: list[tuple[Profiled, SeriesRef]], load_kw: float) -> Role:
     quantity = site.series[name].conversion.quantity
-    renewables = tuple(asset for asset, _ in users if isinstance(asset, Renewable))
-    load_share = sum(reference.scale for asset, reference in users if isinstance(asset, Load))
+    renewables = tuple(asset for asset, _ in users if asset.sign > 0)
+    load_share = sum(reference.scale for asset, reference in users if asset.sign < 0)
     kind = _KINDS.get(quantity, Kind.EVENT)
     if kind is Kind.DEMAND and renewables and not load_share:
         kind = Kind.SUPPLY
     reversed_meter = bool(users) and all(reference.scale < 0 and reference.offset == 0 for _, reference in users)
     guess = load_kw / abs(load_share) if load_share else 0.0
+    carriers = {site.buses[asset.bus].carrier for asset, _ in users}
     return Role(
         name=name,
         kind=kind,
         sign=-1 if reversed_meter else 1,
-        carrier=site.buses[users[0][0].bus].carrier if users else None,
+        carrier=min(carriers.intersection(electric_carriers(site)) or carriers, default=None),
         load_share=load_share,
         renewables=renewables,
         blind_guess=None if quantity == Quantity.PRICE else guess,
@@ -96,7 +97,7 @@ def _role(site: Site, name: str, users: list[tuple[Load | Renewable, SeriesRef]]
 
 def _plausible_load_kw(site: Site) -> float:
     """Stores are sized for about half a day of demand, and generators for a few times its mean."""
-    stored_kw = sum(store.capacity_kwh for store in site.of_type(Storage).values()) / 12
-    generated_kw = sum(generator.max_kw for generator in site.of_type(Generator).values()) / 4
+    stored_kw = sum(store.capacity_kwh for store in site.stores.values()) / 12
+    generated_kw = sum(generator.max_kw for generator in site.dispatchables.values()) / 4
     sizes = [size for size in (stored_kw, generated_kw) if size > 0]
-    return float(np.min(sizes or [1.0])) / max(len(site.of_type(Load)), 1)
+    return float(np.min(sizes or [1.0])) / max(len(site.loads), 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from gridhelm.models.assets import Generator, Job, Load, Renewable, Storage
+from gridhelm.models.assets import Generator, Job, Load, Renewable, Store
 from gridhelm.models.core.formatting import kw
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.setpoints import Setpoint
@@ -38,7 +38,7 @@ def explain(
         if setpoint.explanation:
             return setpoint
         code, *sentences = _reason(now, name, setpoint, ends.get(name))
-        if setpoint.source == "plan" and isinstance(site.assets[name], Storage | Generator | Job):
+        if setpoint.source == "plan" and name not in site.profiled:
             sentences += _readiness(site, plan)
         return setpoint.model_copy(update={"reason": code.value, "explanation": " ".join(filter(None, sentences))})
 
@@ -46,17 +46,17 @@ def explain(
 
 
 def _reason(now: Situation, name: str, setpoint: Setpoint, override_end: int | None) -> Reason:
-    asset = now.site.assets[name]
+    asset = now.site.devices[name]
     if setpoint.source == "fallback":
         return Code.FALLBACK, f"In its safe mode, at {kw(setpoint.power_kw)}: no plan can be followed."
     if not now.state(name).available:
         return Code.UNAVAILABLE, "Out of service, so the plan does without it."
     if setpoint.source == "override":
         until = f" until {now.clock(override_end)}" if override_end else ""
-        note = stored_energy_note(now, name) if isinstance(asset, Storage) else ""
-        return Code.OVERRIDE, f"{_action(now, name, setpoint)} on an operator's order{until}.", note
+        note = stored_energy_note(now, name) if name in now.site.stores else ""
+        return Code.OVERRIDE, f"{asset.action(setpoint)} on an operator's order{until}.", note
     match asset:
-        case Storage():
+        case Store():
             return storage_reason(now, name, asset, setpoint)
         case Generator():
             return generator_reason(now, name, asset, setpoint)
@@ -66,7 +66,7 @@ def _reason(now: Situation, name: str, setpoint: Setpoint, override_end: int | N
             return load_reason(now, name, asset, setpoint)
         case Job():
             return job_reason(now, name, asset, setpoint)
-    raise ValueError(f"'{name}' takes no setpoint")
+    return Code.PLANNED, f"{asset.action(setpoint)}, as planned."
 
 
 def _readiness(site: Site, plan: Plan) -> list[str]:
@@ -77,18 +77,3 @@ def _readiness(site: Site, plan: Plan) -> list[str]:
     if site.resilience.autonomy:
         notes.append(f"The site must be able to last {format_duration(site.resilience.autonomy)} as an island.")
     return notes
-
-
-def _action(now: Situation, name: str, setpoint: Setpoint) -> str:
-    power_kw = setpoint.power_kw
-    match now.site.assets[name]:
-        case Storage() if power_kw:
-            return f"{'Charging' if power_kw < 0 else 'Discharging'} at {kw(abs(power_kw))}"
-        case Storage():
-            return "Idle"
-        case Renewable():
-            return f"Capped at {kw(power_kw)}"
-        case Load():
-            return f"Drawing {kw(power_kw)}, with a shift of {kw(setpoint.shift_kw or 0)},"
-        case _:
-            return f"Running at {kw(power_kw)}" if setpoint.running or power_kw else "Off"

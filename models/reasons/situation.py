@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhelm.models.assets import Grid, Job, Line, Load, Renewable
+from gridhelm.models.assets import BusAsset, Grid, Line
 from gridhelm.models.core.arrays import Flags, Floats
 from gridhelm.models.core.formatting import figure, kw
 from gridhelm.models.core.plan import Plan
@@ -156,35 +156,38 @@ class Situation:
 
     @cached_property
     def _lines(self) -> dict[str, Line]:
-        return {name: line for name, line in self.site.of_type(Line).items() if self.state(name).available}
+        return {name: line for name, line in self.site.lines.items() if self.state(name).available}
 
     @cached_property
     def _grids(self) -> dict[str, Grid]:
-        return {name: grid for name, grid in self.site.of_type(Grid).items() if self.state(name).available}
+        return {name: grid for name, grid in self.site.grids.items() if self.state(name).available}
 
     @cached_property
     def _network_of(self) -> dict[str, frozenset[str]]:
-        out = frozenset(self.site.of_type(Line).keys() - self._lines.keys())
+        out = frozenset(self.site.lines.keys() - self._lines.keys())
         return {bus: network for network in self.site.networks(without=out) for bus in network}
 
     def grids(self, bus: str) -> dict[str, Grid]:
         """The grid connections in service that lines join to a bus."""
         return {name: grid for name, grid in self._grids.items() if grid.bus in self._network_of[bus]}
 
-    def _total_kw(self, bus: str, kind: type[Grid | Renewable | Load | Job], column: str = "power_kw") -> Floats:
-        """Over the buses that lines join to one."""
-        names = (name for name, asset in self.site.of_type(kind).items() if asset.bus in self._network_of[bus])
-        return sum((self.plan.assets[name][column] for name in names), np.zeros(len(self.plan.timeline)))
+    def _total_kw(self, bus: str, assets: Mapping[str, BusAsset]) -> Floats:
+        """What these put on the buses that lines join to one."""
+        network = self._network_of[bus]
+        flows_kw = (
+            asset.sign * self.plan.assets[name]["power_kw"] for name, asset in assets.items() if asset.bus in network
+        )
+        return sum(flows_kw, np.zeros(len(self.plan.timeline)))
 
     def _net_import_kw(self, bus: str) -> Floats:
-        return self._total_kw(bus, Grid)
+        return self._total_kw(bus, self.site.grids)
 
     def net_import_kw(self, bus: str) -> float:
         return float(self._net_import_kw(bus)[self.step])
 
     def is_surplus(self, bus: str, drawn_kw: Floats | float) -> Flags:
         """In each step, whether nothing is imported and most of a draw is renewable power that no load wants."""
-        spare_kw = self._total_kw(bus, Renewable) - self._total_kw(bus, Load) - self._total_kw(bus, Job)
+        spare_kw = self._total_kw(bus, {**self.site.profiled, **self.site.jobs})
         return np.asarray((self._net_import_kw(bus) <= NOISE_KW) & (spare_kw > drawn_kw / 2))
 
     def obstacle(self, bus: str, *, exporting: bool = False, step: int | None = None) -> str | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridhelm.models.assets import Storage
+from gridhelm.models.assets import Store
 from gridhelm.models.core.formatting import figure, kw
 from gridhelm.models.core.setpoints import GridBand, Setpoint
 from gridhelm.models.core.spec import DAY
@@ -13,7 +13,7 @@ from gridhelm.models.reasons.situation import NOISE_KW, Situation, reaches
 _NOISE_PCT = 0.05
 
 
-def storage_reason(now: Situation, name: str, store: Storage, setpoint: Setpoint) -> Reason:
+def storage_reason(now: Situation, name: str, store: Store, setpoint: Setpoint) -> Reason:
     power_kw = setpoint.power_kw
     if power_kw < -NOISE_KW:
         reason = _charging(now, name, store, -power_kw)
@@ -33,7 +33,7 @@ def stored_energy_note(now: Situation, name: str) -> str:
     return f"Stored energy is worth {now.per_kwh(value)}."
 
 
-def _charging(now: Situation, name: str, store: Storage, power_kw: float) -> Reason:
+def _charging(now: Situation, name: str, store: Store, power_kw: float) -> Reason:
     action = f"Charging at {kw(power_kw)}"
     if now.state(name).soc_pct < store.soc_min_pct - _NOISE_PCT:
         return Code.RECOVER_SOC, f"{action} to get from {_soc(now, name)} back to soc_min_pct, {store.soc_min_pct:g} %."
@@ -52,7 +52,7 @@ def _charging(now: Situation, name: str, store: Storage, power_kw: float) -> Rea
     )
 
 
-def _hedge(now: Situation, name: str, store: Storage) -> str:
+def _hedge(now: Situation, name: str, store: Store) -> str:
     """A sentence for a charge that none of the planned discharges would pay for, on the central forecast."""
     power_kw, price = now.plan.assets[name]["power_kw"], now.quoted_prices(store.bus, supplying=False)[now.step]
     later = (power_kw > NOISE_KW) & (np.arange(len(power_kw)) > now.step)
@@ -63,7 +63,7 @@ def _hedge(now: Situation, name: str, store: Storage) -> str:
     return "That does not pay on the central forecast alone." if best < price - 2 * now.price_resolution else ""
 
 
-def _discharging(now: Situation, name: str, store: Storage, power_kw: float) -> Reason:
+def _discharging(now: Situation, name: str, store: Store, power_kw: float) -> Reason:
     action = f"Discharging at {kw(power_kw)}"
     if now.state(name).soc_pct > store.soc_max_pct + _NOISE_PCT:
         return Code.RECOVER_SOC, f"{action} to get from {_soc(now, name)} back to soc_max_pct, {store.soc_max_pct:g} %."
@@ -81,7 +81,7 @@ def _discharging(now: Situation, name: str, store: Storage, power_kw: float) -> 
     return Code.DISCHARGE_TO_SUPPLY, f"{action} to supply the site{now.while_price(store.bus, supplying=True)}.", refill
 
 
-def _idle(now: Situation, name: str, store: Storage) -> Reason:
+def _idle(now: Situation, name: str, store: Store) -> Reason:
     soc_pct = now.state(name).soc_pct
     power_kw = now.plan.assets[name]["power_kw"]
     move = now.next_run(abs(power_kw) > NOISE_KW)
@@ -108,14 +108,14 @@ def _soc(now: Situation, name: str) -> str:
     return f"{figure(round(now.state(name).soc_pct, 1))} %"
 
 
-def _next(now: Situation, name: str, store: Storage, verb: str) -> str:
+def _next(now: Situation, name: str, store: Store, verb: str) -> str:
     """Such as 'to discharge from 17:00 at 0.41 EUR/kWh'. Empty if the plan has no such step."""
     power_kw = now.plan.assets[name]["power_kw"]
     run = now.next_run(power_kw > NOISE_KW if verb == "discharge" else power_kw < -NOISE_KW)
     return f"to {verb} {now.when(run, store.bus, power_kw)}" if run else ""
 
 
-def _target(now: Situation, name: str, store: Storage) -> str:
+def _target(now: Situation, name: str, store: Store) -> str:
     """A clause that names `soc_final_pct`, if the store is no higher than that at a deadline before it discharges."""
     if not store.soc_final_pct:
         return ""
@@ -129,7 +129,7 @@ def _target(now: Situation, name: str, store: Storage) -> str:
     return ""
 
 
-def _limit(now: Situation, name: str, store: Storage, power_kw: float) -> str:
+def _limit(now: Situation, name: str, store: Store, power_kw: float) -> str:
     soc_after_pct = now.planned(name, "soc_pct")
     lowest_kw, highest_kw = store.live_range_kw(now.state(name))
     if lowest_kw > -store.max_charge_kw and abs(power_kw - lowest_kw) <= NOISE_KW:

@@ -1,6 +1,6 @@
 """Why a generator or converter runs or stands, and why a renewable is curtailed."""
 
-from gridhelm.models.assets import Converter, Generator, Renewable
+from gridhelm.models.assets import Generator, Renewable
 from gridhelm.models.core.formatting import figure, kw, kwh
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.reasons.codes import Code, Reason
@@ -54,18 +54,18 @@ def _standing(now: Situation, name: str, unit: Generator) -> Reason:
 def _cost(now: Situation, unit: Generator) -> float | None:
     """Of one more kWh of output. None if that depends on a price that is not known."""
     cost = now.value(unit.fuel_price) + now.site.control.co2_price * now.value(unit.co2_kg_per_kwh)
-    if isinstance(unit, Converter):
-        for bus, share in ((unit.input, -1.0), *unit.byproducts.items()):
+    for bus, share in unit.yields.items():
+        if further := share - (bus == unit.bus):  # its input and its by-products
             if (price := now.price(bus)) is None:
                 return None
-            cost -= share * price / unit.efficiency
+            cost -= further * price
     return cost
 
 
 def _at_cost(now: Situation, unit: Generator, cost: float | None) -> str:
     if cost is None:
         return ""
-    byproducts = unit.byproducts if isinstance(unit, Converter) else {}
+    byproducts = (bus for bus, share in unit.yields.items() if share > (bus == unit.bus))
     carriers = " and ".join(dict.fromkeys(now.site.buses[bus].carrier for bus in byproducts))
     return f" at a cost of {now.per_kwh(cost)}" + (f" net of its {carriers}" if carriers else "")
 

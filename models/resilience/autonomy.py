@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhelm.models.assets import Generator, Storage
+from gridhelm.models.assets import Store
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
@@ -34,15 +34,15 @@ class _Autonomy:
     def formulate(self, network: "Network") -> None:
         site, block = network.site, network.add_block(BLOCK)
         short_kwh = block.input("beyond_reach", lambda p: p.extra["beyond_reach_kwh"])
-        for name, store in site.of_type(Storage).items():
+        for name, store in site.stores.items():
             short_kwh = short_kwh + _keep_level(block, name, store, network.blocks[name])
-        for name, unit in site.of_type(Generator).items():
+        for name, unit in site.dispatchables.items():
             if unit.daily_energy_kwh is not None:
                 short_kwh = short_kwh + _keep_budget(block, name, unit.daily_energy_kwh, network.blocks[name])
         block.output("short_kwh", short_kwh)
 
 
-def _keep_level(block: "Block", name: str, store: Storage, own: "Block") -> "Expressions":
+def _keep_level(block: "Block", name: str, store: Store, own: "Block") -> "Expressions":
     floor_kwh = block.input(f"{name} floor", lambda p: p.extra[f"kept_kwh:{name}"] * (1 - p.after_fault))
     short = block.slack(f"{name} short", Penalty.SOFT_LIMIT, block.hours)
     block.at_most(f"{name} level", floor_kwh, own.outputs["soc_pct"] * store.kwh(1) + short)

@@ -1,20 +1,17 @@
 """The electric part of a site, to which islands, reserve and welfare refer."""
 
-from typing import TypeVar
-
-from gridhelm.models.assets import BusAsset
-from gridhelm.models.site import Site
-
-BusAssetT = TypeVar("BusAssetT", bound=BusAsset)
+from gridhelm.models.assets import AssetGroup
+from gridhelm.models.site import Site, carriers
 
 
-def electric_buses(site: Site) -> list[str]:
-    """Where no carrier is called `electricity`, that of the first bus stands for it."""
-    carriers = [bus.carrier for bus in site.buses.values()]
-    carrier = "electricity" if "electricity" in carriers else carriers[0]
-    return [name for name, bus in site.buses.items() if bus.carrier == carrier]
+def electric_carriers(site: Site) -> tuple[str, ...]:
+    return carriers.electric_carriers({name: bus.carrier for name, bus in site.buses.items()}, site)
 
 
-def electric(site: Site, kind: type[BusAssetT]) -> dict[str, BusAssetT]:
-    buses = set(electric_buses(site))
-    return {name: asset for name, asset in site.of_type(kind).items() if asset.bus in buses}
+def electric_buses(site: Site) -> tuple[str, ...]:
+    wanted = electric_carriers(site)
+    return tuple(name for name, bus in site.buses.items() if bus.carrier in wanted)
+
+
+def electric(site: Site) -> AssetGroup:
+    return site.on(electric_buses(site))

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhelm.models.assets import Load
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.plan import Plan, Violation, violations_in
 from gridhelm.models.core.spec import format_duration
@@ -50,9 +49,9 @@ def risk_figures(problem: Problem) -> dict[str, float]:
 
 def service_figures(site: Site, plan: Plan) -> dict[str, float]:
     """How well the loads were served. The first two are of electricity; the critical loads are of any carrier."""
-    critical = {name: load for name, load in site.of_type(Load).items() if load.is_critical}
+    critical = {name: load for name, load in site.loads.items() if load.is_critical}
     return {
         "welfare": welfare.welfare_of(site, plan),
-        "energy_not_served_kwh": welfare.not_served_kwh(plan, electric(site, Load)),
+        "energy_not_served_kwh": welfare.not_served_kwh(plan, electric(site).loads),
         "critical_not_served_kwh": welfare.not_served_kwh(plan, critical),
     }

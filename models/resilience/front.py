@@ -6,7 +6,6 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from gridhelm.models.assets import Load
 from gridhelm.models.optimisation.highs import Limits
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.solver import Solution, Solver
@@ -58,7 +57,7 @@ def point_at(problem: Problem, min_welfare: float, solver: Solver, limits: Limit
     solution = solver.solve(with_min_welfare(problem, min_welfare, charges_shedding=False), limits)
     site, plan = problem.site, solution.plan
     return Point(
-        float(solution.costs()[0]), welfare_of(site, plan), not_served_kwh(plan, electric(site, Load)), solution
+        float(solution.costs()[0]), welfare_of(site, plan), not_served_kwh(plan, electric(site).loads), solution
     )
 
 

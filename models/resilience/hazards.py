@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhelm.models.assets import Grid, Line
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.spec import HOUR
 from gridhelm.models.core.state import OutageNotice
@@ -42,9 +41,7 @@ def faults_per_h(wind_m_per_s: Floats, strikes_per_h: Floats) -> Floats:
 
 
 def risks(site: Site) -> dict[str, OutageRisk]:
-    return {
-        name: asset.outage for name, asset in site.assets.items() if isinstance(asset, Grid | Line) and asset.outage
-    }
+    return {name: connection.outage for name, connection in site.connections.items() if connection.outage}
 
 
 def with_known_outages(problem: Problem, notices: Sequence[OutageNotice]) -> tuple[Problem, list[Hazard]]:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhelm.models.assets import Generator, Grid, Load, Storage
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.scenarios import Scenarios
@@ -45,12 +44,12 @@ class _CriticalOnly:
         most_kw = block.input("most", lambda p: p.most_flow_kw, size=1)
         dark = [
             (load, add_loss(network, name, load, most_kw) + network.blocks[name].outputs["shed_kw"])
-            for name, load in site.of_type(Load).items()
+            for name, load in site.loads.items()
         ]
         block.output("lost_kw", sum(dark_kw for load, dark_kw in dark if load.is_critical))
         block.steer(block.hours * block.input("urgency", lambda p: p.extra["urgency"]) * block.outputs["lost_kw"])
         let_renewables_trip(network, block)
-        for name in site.of_type(Storage):
+        for name in site.stores:
             lowest = block.variable(f"{name} lowest", size=1)
             block.at_most(f"{name} level", lowest, network.blocks[name].variables["within_band"])
             block.steer(-lowest)
@@ -72,7 +71,7 @@ def endurance_h(problem: Problem, solver: Solver) -> float:
     length = max(LONGEST_ENDURANCE, site.resilience.autonomy)
     timeline = Timeline.regular(start, start + length, HOUR, site.zone)
     states = dict(problem.states)
-    for name, store in site.of_type(Storage).items():
+    for name, store in site.stores.items():
         soc_pct = min(max(states[name].soc_pct, store.soc_min_pct), store.soc_max_pct)
         states[name] = states[name].model_copy(update={"soc_pct": soc_pct})
     steps = np.arange(len(timeline))
@@ -98,7 +97,7 @@ def endurance_h(problem: Problem, solver: Solver) -> float:
 def _share_carried(site: Site, outputs: Mapping[str, Columns], step: int) -> float:
     """Stores that run empty in the step of the first loss carry a part of it, if their ratings allow."""
     given_kw = rating_kw = 0.0
-    for name, store in site.of_type(Storage).items():
+    for name, store in site.stores.items():
         power_kw, soc_pct = outputs[name]["power_kw"][step], outputs[name]["soc_pct"][step]
         if power_kw > _NOISE_KW and soc_pct <= store.soc_min_pct + 1e-4:
             given_kw, rating_kw = given_kw + power_kw, rating_kw + store.max_discharge_kw
@@ -116,7 +115,7 @@ def needs_of(problem: Problem, solver: Solver) -> Needs:
     slices = min(_MOST_SLICES, -(-site.resilience.autonomy // site.schedule.step))
     day_start = midnight(local_date(problem.timeline.start, site.zone), site.zone)  # no midnight renews a budget early
     timeline = Timeline(day_start + np.arange(slices + 1) * site.resilience.autonomy // slices, site.zone)
-    stores, states = site.of_type(Storage), dict(problem.states)
+    stores, states = site.stores, dict(problem.states)
     for name, store in stores.items():
         states[name] = states[name].model_copy(update={"soc_pct": store.soc_max_pct})
     islands = []
@@ -133,7 +132,7 @@ def needs_of(problem: Problem, solver: Solver) -> Needs:
         drawn_pct = store.soc_max_pct - by_onset(name, "soc_pct").min(axis=1)
         is_needed = by_onset(name, "power_kw").max(axis=1) > _NOISE_KW
         kept_kwh[name] = store.kwh(1) * is_needed * np.minimum(store.soc_min_pct + drawn_pct, store.soc_max_pct)
-    for name, unit in site.of_type(Generator).items():
+    for name, unit in site.dispatchables.items():
         if unit.daily_energy_kwh is not None:
             kept_kwh[name] = by_onset(name, "power_kw") @ (timeline.hours * (timeline.days == 0))
     return Needs(kept_kwh, by_onset(_BLOCK, "lost_kw") @ timeline.hours)
@@ -151,9 +150,9 @@ def _solve(
     site, nothing = problem.site, np.zeros(len(timeline))
     edges = onsets[:, None] + (timeline.edges - timeline.start)
     series = {name: _means(values[0], problem.timeline, edges) for name, values in problem.scenarios.values.items()}
-    terms = {name: Terms(shift_kw=nothing) for name in site.of_type(Load)}
-    terms |= {name: Terms(available=nothing) for name in electric(site, Grid)}
-    terms |= {name: Terms(units=(1, 1)) for name in site.of_type(Generator)}  # which relaxes switching and ramps
+    terms = {name: Terms(shift_kw=nothing) for name in site.loads}
+    terms |= {name: Terms(available=nothing) for name in electric(site).grids}
+    terms |= {name: Terms(units=(1, 1)) for name in site.dispatchables}  # which relaxes switching and ramps
     island = Problem(
         site,
         timeline,

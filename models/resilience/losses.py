@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhelm.models.assets import Load, Renewable, Storage
+from gridhelm.models.assets import Load, Store
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.optimisation.terminal_value import terminal_value
@@ -22,10 +22,10 @@ class PricedLosses:
     def formulate(self, network: "Network") -> None:
         block = network.add_block("resilience:losses")
         most_kw = block.input("most", lambda p: p.after_fault * p.most_flow_kw)
-        for name, load in network.site.of_type(Load).items():
+        for name, load in network.site.loads.items():
             lost = add_loss(network, name, load, most_kw)
             block.steer(block.hours * loss_price(block, name, load) * lost)
-        for name, store in network.site.of_type(Storage).items():
+        for name, store in network.site.stores.items():
             _charge_for_refilling(block, network.blocks[name], store)
         let_renewables_trip(network, block)
         price = block.input("spill_price", lambda p: p.loss_price(is_critical=True))
@@ -35,7 +35,7 @@ class PricedLosses:
             block.steer(block.hours * _SPILL_IN_LOSSES * price * spilled)
 
 
-def _charge_for_refilling(block: "Block", own: "Block", store: Storage) -> None:
+def _charge_for_refilling(block: "Block", own: "Block", store: Store) -> None:
     """Where a branch rejoins the trunk, a store's level jumps to the trunk's. The branch pays for the jump."""
 
     def price(problem: Inputs) -> Floats:
@@ -75,7 +75,7 @@ def loss_price(block: "Block", name: str, load: Load) -> "Expressions":
 def let_renewables_trip(network: "Network", block: "Block") -> None:
     """An inverter that takes no cap still leaves an island that cannot use its power."""
     after_fault = block.input("after_fault", lambda p: p.after_fault)
-    for name, renewable in network.site.of_type(Renewable).items():
+    for name, renewable in network.site.renewables.items():
         if not renewable.curtailable:
             tripped = block.variable(f"{name} tripped")
             block.at_most(f"{name} trip", tripped, after_fault * network.blocks[name].outputs["power_kw"])

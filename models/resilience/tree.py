@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhelm.models.assets import Generator, Job
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.timeline import Timeline, next_midnight
 from gridhelm.models.formulation.terms import Terms
@@ -107,9 +106,9 @@ def _rejoins_at(problem: Problem, branch: Branch) -> int:
     site, timeline = problem.site, problem.timeline
     end = int(timeline.ends[np.flatnonzero(steps_out(timeline, branch.onset, branch.hazard.repair_s))[-1]])
     ends = [end]
-    if any(unit.daily_energy_kwh is not None for unit in site.of_type(Generator).values()):
+    if any(unit.daily_energy_kwh is not None for unit in site.dispatchables.values()):
         ends.append(next_midnight(end - 1, site.zone))
-    for name, job in site.of_type(Job).items():
+    for name, job in site.jobs.items():
         ends += [run.deadline for run, _ in job.owed(problem.states[name], end - 1, end, site.zone)]
     return min(timeline.index(max(ends) - 1) + 1, len(timeline))
 

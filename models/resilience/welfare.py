@@ -1,5 +1,6 @@
 """The welfare index, Γ = 1 − energy not served / electric demand, as a figure and as a constraint."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -21,12 +22,12 @@ if TYPE_CHECKING:
 BLOCK = "resilience:welfare"
 
 
-def not_served_kwh(plan: Plan, loads: dict[str, Load]) -> float:
+def not_served_kwh(plan: Plan, loads: Mapping[str, Load]) -> float:
     return sum((float(plan.timeline.hours @ plan.assets[name]["shed_kw"]) for name in loads), 0.0)
 
 
 def welfare_of(site: Site, plan: Plan) -> float:
-    loads, timeline = electric(site, Load), plan.timeline
+    loads, timeline = electric(site).loads, plan.timeline
     demands_kw = (np.maximum(evaluate(load.demand, plan.series, timeline), 0) for load in loads.values())
     demand_kwh = sum(float(timeline.hours @ demand_kw) for demand_kw in demands_kw)
     return min(max(1 - not_served_kwh(plan, loads) / demand_kwh, 0.0), 1.0) if demand_kwh else 1.0
@@ -45,7 +46,7 @@ class _MinimumWelfare:
     charges_shedding: bool
 
     def formulate(self, network: "Network") -> None:
-        block, loads = network.add_block(BLOCK), electric(network.site, Load)
+        block, loads = network.add_block(BLOCK), electric(network.site).loads
         days = block.periods("days", lambda p: p.timeline.days)
 
         def allowed_kwh(problem: Inputs) -> Floats:

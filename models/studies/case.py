@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhelm.models.accounting.states import initial_state
-from gridhelm.models.assets import Generator, Grid, Storage
+from gridhelm.models.assets import Grid
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.scenarios import Scenarios
 from gridhelm.models.core.values import Value
@@ -65,8 +65,8 @@ class Case:
     def problem(self, position: int) -> Problem:
         """One day in all scenarios. No day follows from a known state, so every unit's switching is relaxed."""
         site, day = self.site, self.calendar.days[position]
-        terms = {name: Terms(units=(1, 1)) for name in site.of_type(Generator)}
-        terms |= {name: Terms(units=(1, 1), opens_freely=self.carries_over) for name in site.of_type(Storage)}
+        terms = {name: Terms(units=(1, 1)) for name in site.dispatchables}
+        terms |= {name: Terms(units=(1, 1), opens_freely=self.carries_over) for name in site.stores}
         return Problem(
             site,
             day.timeline,

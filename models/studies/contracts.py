@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gridhelm.models.assets import Asset, Converter, Line, Storage
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.formulation.terms import Terms
 from gridhelm.models.optimisation.highs import Highs, Limits
@@ -171,7 +170,7 @@ def _efficiency_savings(case: Case, design: Floats, expected_cost: float, limits
     """The contracts stay as signed, and each scenario is operated anew."""
     savings = []
     for name, asset in case.site.assets.items():
-        for key, efficiency, improved in _improvements(asset):
+        for key, efficiency, improved in asset.improvements(1 + EFFICIENCY_GAIN):
             operation = Operation(replace(case, site=with_assets(case.site, {name: improved})))
             try:
                 saving = expected_cost - float(case.futures.probabilities @ _operated(operation, design, limits)[:, 0])
@@ -180,17 +179,3 @@ def _efficiency_savings(case: Case, design: Floats, expected_cost: float, limits
             else:
                 savings.append(Saving(name, key, efficiency, round(saving, 2) + 0.0))
     return sorted(savings, key=lambda entry: np.inf if entry.saving is None else -entry.saving)
-
-
-def _improvements(asset: Asset) -> Iterator[tuple[str, float, Asset]]:
-    """Each efficiency's key and value, and the asset with that one improved."""
-    gain = 1 + EFFICIENCY_GAIN
-    if isinstance(asset, Converter):
-        yield "efficiency", asset.efficiency, asset.model_copy(update={"efficiency": gain * asset.efficiency})
-        for bus, efficiency in asset.byproducts.items():
-            byproducts = asset.byproducts | {bus: gain * efficiency}
-            yield f"byproducts.{bus}", efficiency, asset.model_copy(update={"byproducts": byproducts})
-    elif isinstance(asset, Storage | Line):
-        for key in ("efficiency",) if isinstance(asset, Line) else ("charge_efficiency", "discharge_efficiency"):
-            if (efficiency := getattr(asset, key)) < 1:
-                yield key, efficiency, asset.model_copy(update={key: min(gain * efficiency, 1)})

@@ -5,7 +5,6 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from gridhelm.models.assets import Grid
 from gridhelm.models.core.errors import SpecError, suggest
 from gridhelm.models.core.spec import DAY, ClockTime, Day, Duration, Name, Positive
 from gridhelm.models.site import Site
@@ -62,7 +61,7 @@ class ContractsStudy(Study):
         return sorted({self.first_day, *(day for day in starts if self.first_day < day <= self.last_day)})
 
     def extend(self, site: Site) -> Site:
-        grids = site.of_type(Grid)
+        grids = dict(site.grids)
         for name, offer in self.offers.items():
             if offer.grid not in grids:
                 known = suggest(offer.grid, grids)

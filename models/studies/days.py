@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridhelm.models.assets import Grid, Job
 from gridhelm.models.core.arrays import Flags, Floats
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.samples import SeriesData
@@ -76,10 +75,10 @@ def lack_of_data(series: Mapping[str, Floats], dates: Sequence[date], mend: str)
 
 def windows_of(site: Site) -> Iterator[Window]:
     """The hours in which a contract delivers or a job may run."""
-    for grid in site.of_type(Grid).values():
+    for grid in site.grids.values():
         for contract in grid.contracts.values():
             yield from contract.periods or ()
-    for job in site.of_type(Job).values():
+    for job in site.jobs.values():
         yield from job.runs
 
 
@@ -88,7 +87,7 @@ def calendar_profiles(site: Site, values: Iterable[Value], timelines: Sequence[T
     whole, steps = _joined(timelines)
     profiles = [value.mean_over(whole) for value in dict.fromkeys(values) if isinstance(value, TimeOfUse)]
     profiles += [_share_within(window, whole, site.zone) for window in dict.fromkeys(windows_of(site))]
-    contracts = (contract for grid in site.of_type(Grid).values() for contract in grid.contracts.values())
+    contracts = (contract for grid in site.grids.values() for contract in grid.contracts.values())
     profiles += [contract.share_in_term(whole) for contract in contracts if contract.first_day or contract.last_day]
     return [profile[steps] for profile in profiles]
 

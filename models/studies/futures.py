@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhelm.models.assets import Renewable
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.units import Quantity
 from gridhelm.models.core.values import SeriesRef, evaluate
@@ -72,7 +71,7 @@ def _draw(study: Study, site: Site, day: Day, count: int) -> dict[str, Floats]:
 
 def _usual_distribution(site: Site, name: str) -> Distribution:
     quantity = site.series[name].conversion.quantity
-    supplies = (plant.available for plant in site.of_type(Renewable).values())
+    supplies = (plant.available for plant in site.renewables.values())
     if quantity == Quantity.IRRADIANCE or any(getattr(supply, "series", None) == name for supply in supplies):
         return Distribution.BETA
     return Distribution.WEIBULL if quantity == Quantity.WIND_SPEED else Distribution.NORMAL

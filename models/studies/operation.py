@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridhelm.models.assets import Grid, Storage
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.plan import Columns
 from gridhelm.models.optimisation.problem import Problem
@@ -161,7 +160,7 @@ class Operation:
         return costs
 
     def _peak_prices(self) -> dict[str, float]:
-        return {name: grid.peak_price for name, grid in self.case.site.of_type(Grid).items() if grid.peak_price}
+        return {name: grid.peak_price for name, grid in self.case.site.grids.items() if grid.peak_price}
 
     def _add_monthly_peaks(self) -> dict[int, float]:
         """A month's peak is the highest of its days'. Returns the new columns with their prices."""
@@ -177,7 +176,7 @@ class Operation:
     def _carry_stores_over(self) -> None:
         """A day that takes a store from o to c = k·o + gain, n times over, leaves kⁿ·o + (1 + k + ... + kⁿ⁻¹)·gain."""
         following = self._days[1:] + self._days[:1]
-        for name, store in self.case.site.of_type(Storage).items():
+        for name, store in self.case.site.stores.items():
             kept = float(store.retention(24))
             for placed, day, later in zip(self._days, self.case.calendar.days, following, strict=True):
                 gains = day.weight if kept == 1 else (1 - kept**day.weight) / (1 - kept)

@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from gridhelm.models.assets import Load, Renewable
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.spec import DAY
@@ -90,7 +89,7 @@ def _profiles(study: SizingStudy, site: Site, series: Mapping[str, Floats], time
     values = dict(study.values(site))
     weather = (Quantity.WIND_SPEED, Quantity.IRRADIANCE)
     plain = (value.series for value, kind in values.items() if isinstance(value, SeriesRef) and kind not in weather)
-    plants = (plant for plant in site.of_type(Renewable).values() if plant.available is None)
+    plants = (plant for plant in site.renewables.values() if plant.available is None)
     shape = len(timelines), len(timelines[0])
     profiles = [
         *(series[name] for name in dict.fromkeys(plain)),
@@ -104,7 +103,7 @@ def _profiles(study: SizingStudy, site: Site, series: Mapping[str, Floats], time
 def _peak_days(site: Site, series: Mapping[str, Floats], timeline: Timeline) -> list[int]:
     """The day of each carrier's highest demand, which no cluster's centre would show."""
     demand_kw: dict[str, Floats] = {}
-    for load in site.of_type(Load).values():
+    for load in site.loads.values():
         if isinstance(load.demand, SeriesRef):
             carrier = site.buses[load.bus].carrier
             demand_kw[carrier] = evaluate(load.demand, series, timeline) + demand_kw.get(carrier, 0)

@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gridhelm.models.assets import Converter, Generator, Grid, Renewable
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.formulation.terms import Terms
 from gridhelm.models.optimisation.network import Extension
@@ -94,7 +93,7 @@ def sizing_case(study: SizingStudy, site: Site, history: History) -> Case:
         for name, it in study.candidates.items()
     )
     extensions: list[Extension] = [ExternalPrice(name, price) for name, price in study.external_prices.items()]
-    extensions += [NoResale(name) for name, grid in site.of_type(Grid).items() if grid.export_limit_kw]
+    extensions += [NoResale(name) for name, grid in site.grids.items() if grid.export_limit_kw]
     return Case(
         site,
         calendar,
@@ -199,13 +198,14 @@ def _design(study: SizingStudy, case: Case, benders: Benders) -> Design:
 def _renewable_share(site: Site, energy_kwh: Mapping[str, float]) -> float:
     """What `renewable` assets give, as a share of all that is generated or imported of their carriers."""
     carrier = {name: bus.carrier for name, bus in site.buses.items()}
-    plants = site.of_type(Renewable)
+    plants = site.renewables
     carriers = {carrier[plant.bus] for plant in plants.values()}
-    sources: dict[str, Grid | Generator | Renewable] = {**site.of_type(Grid), **site.of_type(Generator), **plants}
     supplied_kwh = sum(
         energy_kwh[name]
-        for name, source in sources.items()
-        if carrier[source.bus] in carriers and not (isinstance(source, Converter) and carrier[source.input] in carriers)
+        for name, source in site.on_buses.items()
+        if source.supplied_buses
+        and carrier[source.bus] in carriers
+        and not any(share < 0 and carrier[bus] in carriers for bus, share in source.yields.items())
     )
     return sum(energy_kwh[name] for name in plants) / supplied_kwh if supplied_kwh else 0.0
 

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from gridhelm.models.assets import Converter, Generator, Grid, Renewable, Storage
+from gridhelm.models.assets import Converter, Generator, Renewable, Storage
 from gridhelm.models.core.errors import KeyPath, SpecError, suggest
 from gridhelm.models.core.spec import Day, Name, NonNegative, Percent, Positive, Spec
 from gridhelm.models.core.units import Quantity
@@ -122,8 +122,7 @@ class SizingStudy(Study):
             extended = with_assets(site, {name: candidate.unit for name, candidate in self.candidates.items()})
         except SpecError as error:
             raise SpecError(("candidates", *error.path[1:2], "unit", *error.path[2:]), str(error)) from None
-        kinds = Grid | Generator | Renewable | Storage
-        sources = [name for name, asset in extended.assets.items() if isinstance(asset, kinds)]
+        sources = [name for name, asset in extended.assets.items() if asset.supplied_buses or name in extended.stores]
         for name in self.external_prices:
             if name not in sources:
                 known = suggest(name, sources)

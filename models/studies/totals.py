@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gridhelm.models.assets import Generator, Grid, Line, Load
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.studies.operation import Operation
 
@@ -26,14 +25,13 @@ def scenario_totals(operation: Operation, scenario: int, values: Floats) -> Tota
     totals: Totals = defaultdict(float, {("cost", "private"): private, ("cost", "external"): external})
     for day, (problem, flows) in zip(operation.case.calendar.days, operation.flows(scenario, values), strict=True):
         hours = day.weight * day.timeline.hours
-        for name, asset in problem.site.assets.items():
+        for name, asset in problem.site.on_buses.items():
             energy_kwh = hours * np.maximum(flows[name]["power_kw"], 0)
-            if not isinstance(asset, Line):
-                totals["energy_kwh", name] += energy_kwh.sum()
-            if isinstance(asset, Load):
+            totals["energy_kwh", name] += energy_kwh.sum()
+            if "shed_kw" in flows[name]:
                 totals["lost_kwh", name] += float(hours @ flows[name]["shed_kw"])
-            if isinstance(asset, Grid | Generator):
-                intensity = problem.value(asset.co2_kg_per_kwh)
+            if asset.emission_factor is not None:
+                intensity = problem.value(asset.emission_factor)
                 own = intensity[scenario] if intensity.ndim == 2 else intensity
                 totals["emissions_kg", name] += float(energy_kwh @ own)
     return totals

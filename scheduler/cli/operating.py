@@ -62,7 +62,7 @@ def local_time(moment: float | str, zone: ZoneInfo) -> str:
 def describe_setpoint(site: "Site", name: str, setpoint: Mapping[str, Any]) -> str:
     """Of one as it is published."""
     moves = (f"{key} {kw(setpoint[f'{key}_kw'])}" for key in ("shift", "shed") if setpoint.get(f"{key}_kw"))
-    is_cap = name in site.assets and site.assets[name].type == "renewable"
+    is_cap = name in site.devices and site.devices[name].takes_cap
     power = "off" if setpoint.get("running") is False else "cap " * is_cap + kw(setpoint["power_kw"])
     action = ", ".join([power, *moves])
     return f"{action} ({', '.join(dict.fromkeys([setpoint['source'], setpoint['reason']]))})"

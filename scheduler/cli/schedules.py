@@ -10,7 +10,6 @@ from rich.table import Table
 
 from gridhelm.adapters.reports.output import check_destination
 from gridhelm.adapters.reports.spreadsheet import write_csv
-from gridhelm.models.assets import Line, Load, Storage
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.site import Site
@@ -77,15 +76,7 @@ def print_plan(site: Site, plan: Plan) -> None:
 def _columns(site: Site, plan: Plan) -> list[tuple[str, list[str]]]:
     shown = []
     for name, asset in site.assets.items():
-        keys = {"power_kw": "kW"}
-        if isinstance(asset, Storage):
-            keys["soc_pct"] = "SoC %"
-        elif isinstance(asset, Load):
-            moved = {"shift_kw": "shift kW", "shed_kw": "shed kW"}
-            keys = {key: unit for key, unit in moved.items() if abs(plan.assets[name][key]).max() > 0.005} or keys
-        elif isinstance(asset, Line):
-            continue
-        for key, unit in keys.items():
+        for key, unit in asset.shown_columns(plan.assets[name]).items():
             values = plan.assets[name][key]
             decimals = 0 if abs(values).max() >= 100 else 1
             shown.append((f"{name}\n{unit}", [f"{value:z,.{decimals}f}" for value in values]))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from gridhelm.models.assets import Grid, Load, Renewable, Storage
+from gridhelm.models.assets import Grid, Load, Renewable
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.formatting import figure, kw
 from gridhelm.models.core.samples import SeriesData
@@ -13,7 +13,6 @@ from gridhelm.models.core.units import Quantity
 from gridhelm.models.core.values import SeriesRef, TimeOfUse, Value, varying_keys
 from gridhelm.models.site import Site
 from gridhelm.scheduler.commissioning.findings import Finding
-from gridhelm.scheduler.commissioning.wiring import fed_buses
 
 _BEYOND_SUPPLY = 10
 _OUT_OF_SCALE = 100  # a site may be lopsided, but a wrong unit is a factor of 1000
@@ -29,14 +28,13 @@ _WEATHER_LIMITS = {Quantity.WIND_SPEED: (75, "m/s"), Quantity.IRRADIANCE: (1.6, 
 
 def check_plausibility(site: Site, series: Mapping[str, SeriesData]) -> Iterator[Finding]:
     check = _Plausibility(site, series)
-    for name, asset in site.assets.items():
-        subject = f"assets.{name}"
-        if isinstance(asset, Load):
-            yield from check.demand(f"{subject}.demand", asset)
-        elif isinstance(asset, Renewable) and asset.available is not None:
-            yield from check.supply(f"{subject}.available", asset, asset.available)
-        elif isinstance(asset, Grid):
-            yield from check.earnings(f"{subject}.export_price", asset)
+    for name, load in site.loads.items():
+        yield from check.demand(f"assets.{name}.demand", load)
+    for name, renewable in site.renewables.items():
+        if renewable.available is not None:
+            yield from check.supply(f"assets.{name}.available", renewable, renewable.available)
+    for name, grid in site.grids.items():
+        yield from check.earnings(f"assets.{name}.export_price", grid)
     for path, value, quantity in varying_keys(site):
         subject = ".".join(map(str, path))
         if path[-1] in _ENERGY_PRICES:
@@ -74,12 +72,13 @@ class _Plausibility:
     def _sizes_kw(self, bus: str) -> tuple[list[float], float]:
         """The ratings of what supplies a bus's carrier, and its peak demand. An unlimited grid's is infinite."""
         buses = {name for name, other in self._site.buses.items() if other.carrier == self._site.buses[bus].carrier}
+        grids, stores = self._site.on(buses).grids, self._site.on(buses).stores
         ratings = [
-            asset.import_limit_kw if isinstance(asset, Grid) else _stated([asset.rating_kw])
-            for asset in self._site.assets.values()
-            if buses & ({asset.bus} if isinstance(asset, Storage) else fed_buses(asset))
+            grids[name].import_limit_kw if name in grids else _stated([asset.rating_kw])
+            for name, asset in self._site.assets.items()
+            if name in stores or buses & asset.supplied_buses
         ]
-        peaks = [self._peak(load.demand) for load in self._site.of_type(Load).values() if load.bus in buses]
+        peaks = [self._peak(load.demand) for load in self._site.loads.values() if load.bus in buses]
         return ratings, sum(peaks)
 
     def _sign(self, subject: str, value: Value, what: str) -> Iterator[Finding]:
