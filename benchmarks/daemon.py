@@ -17,7 +17,6 @@ import psutil
 from gridhelm.adapters.config.site_file import load_site
 from gridhelm.adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, synthetic_series, write_series_csv
 from gridhelm.adapters.mqtt import Topics, session
-from gridhelm.models.assets import Storage
 from gridhelm.models.core.timeline import Timeline
 from tests.scheduler.daemon.live import Process
 from tests.servers import InfluxDB, Mosquitto
@@ -41,7 +40,7 @@ def report(link, site, per_s, done):
     """Each store's state of charge, and between them the grid's power."""
     topics = Topics(site)
     while not done.wait(0.05):
-        for name in site.of_type(Storage):
+        for name in site.stores:
             link.publish(topics.of(name, "telemetry"), '{"soc_pct": 50}')
         for _ in range(per_s // 20):
             link.publish(topics.of("grid", "telemetry"), '{"power_kw": 3000}')

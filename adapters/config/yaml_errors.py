@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 
 from gridhelm.adapters.config.yaml_tree import VARIABLE, Node, comma_mend
 from gridhelm.adapters.text_file import printable, quote
+from gridhelm.models.assets import ASSET_TYPES, Asset
 from gridhelm.models.core.errors import KeyPath, SpecError, suggest
 
 MOST_REPORTED = 10
@@ -167,7 +168,9 @@ def _fit(section: type[BaseModel], entries: Mapping[str, Any]) -> tuple[bool, in
 
 def _members(annotation: Any) -> Iterator[Any]:
     """The types in a union, without their `Annotated` wrappers."""
-    if get_origin(annotation) in (None, dict, list, tuple):
+    if annotation is Asset:
+        yield from ASSET_TYPES.values()
+    elif get_origin(annotation) in (None, dict, list, tuple):
         yield annotation
     else:
         for argument in get_args(annotation):

@@ -11,7 +11,6 @@ from gridhelm.adapters.reports.time_chart import TimeAxis
 from gridhelm.adapters.reports.xy_chart import Curve, xy_chart
 from gridhelm.models.core.formatting import kwh
 from gridhelm.models.core.plan import Plan
-from gridhelm.models.resilience.electric import electric_buses, electric_carriers
 from gridhelm.models.resilience.front import Front
 from gridhelm.models.site import Site
 
@@ -45,9 +44,9 @@ def write_front_report(
     picks = [each.compromise for each in fronts.values()]
     curves.append(Curve("Compromise", [p.welfare for p in picks], [p.cost for p in picks], "ring", charts.INK))
     chart = xy_chart("Cost", curves, x_title="welfare", unit=site.currency, height=320)
-    buses = electric_buses(site)
+    buses = site.electric_buses
     dispatch = balance_chart(
-        site, plan, TimeAxis(plan.timeline), buses, " and ".join(electric_carriers(site)), height=280
+        site, plan, TimeAxis(plan.timeline), buses, " and ".join(site.electric_carriers), height=280
     )
     sections = [
         Section("Violations", [summary.violations_table(site, plan)] if plan.violations else [], tone="bad"),

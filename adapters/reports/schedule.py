@@ -14,7 +14,6 @@ from gridhelm.adapters.reports.page import Bars, Block, Group, Section, write_pa
 from gridhelm.adapters.reports.time_chart import TimeAxis
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.spec import DAY, format_duration
-from gridhelm.models.resilience.electric import electric_carriers
 from gridhelm.models.site import Site
 
 _MOST_WIDE_BUSES = 6
@@ -70,7 +69,7 @@ def _subtitle(site: Site, plan: Plan) -> str:
 
 def _carriers(site: Site) -> dict[str, list[str]]:
     """Each carrier's buses, electricity first."""
-    buses: dict[str, list[str]] = {carrier: [] for carrier in electric_carriers(site)}
+    buses: dict[str, list[str]] = {carrier: [] for carrier in site.electric_carriers}
     for name, bus in site.buses.items():
         buses.setdefault(bus.carrier, []).append(name)
     return buses

@@ -10,7 +10,6 @@ from gridhelm.models.assets.base import energy_kwh
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.formatting import energy, figure, kw, money
 from gridhelm.models.core.plan import Plan
-from gridhelm.models.resilience.electric import electric
 from gridhelm.models.site import Site
 
 BASELINES = ("idle", "doing nothing")
@@ -21,7 +20,7 @@ _MOST_VIOLATIONS = 50
 
 def import_kw(site: Site, plan: Plan) -> Floats:
     """The net import of electricity."""
-    return sum((plan.assets[name]["power_kw"] for name in electric(site).grids), np.zeros(len(plan.timeline)))
+    return sum((plan.assets[name]["power_kw"] for name in site.electric.grids), np.zeros(len(plan.timeline)))
 
 
 def tiles(site: Site, plan: Plan, comparison: Mapping[str, float]) -> list[Tile]:

@@ -12,11 +12,11 @@ from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import AssetState, Reading
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.values import SeriesRef
+from gridhelm.models.formulation.terms import Target, Terms
 from gridhelm.models.optimisation.highs import Limits
-from gridhelm.models.optimisation.problem import Problem, Target, Terms
+from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.program import InfeasibleError
 from gridhelm.models.optimisation.solver import Solver
-from gridhelm.models.optimisation.terminal_value import running_price
 from gridhelm.models.site import Site
 from gridhelm.models.site.zones import meter_zones
 
@@ -133,7 +133,7 @@ def _price_ranks(problem: Problem) -> dict[str, float]:
         return np.inf if load.shed_price is None else float(problem.value(load.shed_price).flat[0])
 
     def unit_price(unit: Dispatchable) -> float:
-        price = running_price(problem, unit)
+        price = unit.supply_price(problem)
         return np.inf if price is None else float(price[0])
 
     grids = site.grids.items()

@@ -5,9 +5,11 @@ devices, a `Store` has a level, a `Profiled` one follows a forecast, and a `Swit
 is a source with minimum times, it is `Dispatchable`.
 """
 
-from typing import Annotated
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, GetCoreSchemaHandler, GetPydanticSchema
 
 from gridhelm.models.assets.base import ASSET_TYPES, Asset, BusAsset, Connection, Legend
 from gridhelm.models.assets.converter import Converter
@@ -23,9 +25,13 @@ from gridhelm.models.assets.renewable import Renewable
 from gridhelm.models.assets.storage import Storage
 from gridhelm.models.assets.store import Store
 
-AnyAsset = Annotated[
-    Grid | Line | Load | Renewable | Generator | Converter | Storage | Job, Field(discriminator="type")
-]
+
+def _any_type(_: object, handler: GetCoreSchemaHandler) -> Any:
+    return handler.generate_schema(Annotated[reduce(or_, ASSET_TYPES.values()), Field(discriminator="type")])
+
+
+AnyAsset = Annotated[Asset, GetPydanticSchema(_any_type)]
+"""An asset in a site file: of any type that has been imported."""
 
 __all__ = [
     "ASSET_TYPES",

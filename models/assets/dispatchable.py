@@ -24,6 +24,7 @@ from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import HOUR, Duration, NonNegative, Positive, Spec
 from gridhelm.models.core.state import AssetState, Reading
 from gridhelm.models.core.timeline import next_midnight
+from gridhelm.models.core.values import Emissions, Price
 
 
 class Initial(Spec):
@@ -35,12 +36,17 @@ class Initial(Spec):
 
 
 class Dispatchable(Switchable):
+    fuel_price: Price = 0
+    running_cost_per_h: NonNegative = 0
+    start_cost: NonNegative = 0
+    stop_cost: NonNegative = 0
     min_up: Duration = 0
     min_down: Duration = 0
     ramp_kw_per_h: Positive | None = None
     start_kw: NonNegative | None = None
     """The most in the first step after a start and the last before a stop."""
     daily_energy_kwh: NonNegative | None = None
+    co2_kg_per_kwh: Emissions = 0
     initial: Initial = Initial()
 
     @model_validator(mode="after")

@@ -16,10 +16,9 @@ from gridhelm.models.assets.switching import Switch, add_switch
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.site_facts import SiteFacts
-from gridhelm.models.core.spec import NonNegative
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
-from gridhelm.models.core.values import Emissions, Price, Value
+from gridhelm.models.core.values import Value
 from gridhelm.models.formulation.headroom import Headroom
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
@@ -32,11 +31,6 @@ _ROUNDING_KWH = 1e-3
 
 class Generator(Dispatchable):
     type: Literal["generator"]
-    fuel_price: Price = 0
-    running_cost_per_h: NonNegative = 0
-    start_cost: NonNegative = 0
-    stop_cost: NonNegative = 0
-    co2_kg_per_kwh: Emissions = 0
 
     legend: ClassVar[Legend] = Legend("generators", "#a9603f", 7)
 

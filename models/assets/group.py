@@ -23,11 +23,13 @@ class AssetGroup:
     if TYPE_CHECKING:  # pydantic would take it for a field, and put it first
         assets: Mapping[str, Asset]
 
-    def on(self, buses: Collection[str]) -> "AssetGroup":
+    def on(self, buses: Collection[str], without: Collection[str] = ()) -> "AssetGroup":
         """Those that are measured at these buses alone."""
         group = AssetGroup()
         group.assets = {
-            name: asset for name, asset in self.assets.items() if all(bus in buses for bus in asset.terminals)
+            name: asset
+            for name, asset in self.assets.items()
+            if name not in without and all(bus in buses for bus in asset.terminals)
         }
         return group
 

@@ -16,7 +16,6 @@ from gridhelm.models.core.timeline import Timeline, next_month
 from gridhelm.models.core.values import evaluate
 from gridhelm.models.optimisation.network import Network
 from gridhelm.models.optimisation.problem import Problem
-from gridhelm.models.optimisation.terminal_value import running_price
 from gridhelm.models.site.zones import MeterZone, meter_zones
 
 FILL_SHARES = np.array([0.02, 0.15, 0.4, 0.7, 1])
@@ -119,7 +118,7 @@ def _after_generators(problem: Problem, zone: MeterZone, net_kw: Floats, steps_l
     (grid,) = zone.grids.values()
     hours_left = steps_left * problem.site.schedule.step / HOUR
     grid_price = float(problem.value(grid.import_price).mean())
-    prices = {name: running_price(problem, unit) for name, unit in zone.generators.items()}
+    prices = {name: unit.supply_price(problem) for name, unit in zone.generators.items()}
     for extra_price, name in sorted(
         (float(p.mean()) - grid_price, name) for name, p in prices.items() if p is not None
     ):

@@ -6,7 +6,6 @@ stays away, the first step would never do so, and the stores would be empty by t
 
 from dataclasses import dataclass, replace
 
-from gridhelm.models.assets import Grid
 from gridhelm.models.core.spec import HOUR
 from gridhelm.models.optimisation.network import Network
 from gridhelm.models.optimisation.problem import Problem
@@ -29,9 +28,9 @@ class PeakLevel:
         )
         block.at_most("near_import", is_near * meter.variables["import"], level_kw + above_kw)
         block.at_most("paid_for", level_kw, meter.variables["peak"][:1])
-        block.steer(SURCHARGE * network.site.of_type(Grid)[self.grid].peak_price * above_kw)
+        block.steer(SURCHARGE * network.site.grids[self.grid].peak_price * above_kw)
 
 
 def with_peak_levels(problem: Problem) -> Problem:
-    levels = [PeakLevel(name) for name, grid in problem.site.of_type(Grid).items() if grid.peak_price]
+    levels = [PeakLevel(name) for name, grid in problem.site.grids.items() if grid.peak_price]
     return replace(problem, extensions=(*problem.extensions, *levels)) if problem.scenario_count > 1 else problem

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhelm.models.assets import Grid
 from gridhelm.models.core.scenarios import Scenarios
 from gridhelm.models.core.spec import HOUR
 from gridhelm.models.core.timeline import Timeline
@@ -27,7 +26,7 @@ def to_weigh(site: Site, timeline: Timeline, scenarios: Scenarios) -> Scenarios:
 
 
 def _has_peak_charge(site: Site) -> bool:
-    return any(grid.peak_price for grid in site.of_type(Grid).values())
+    return any(grid.peak_price for grid in site.grids.values())
 
 
 def _with_spike(timeline: Timeline, scenarios: Scenarios) -> Scenarios:

@@ -12,7 +12,6 @@ from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.units import Quantity
 from gridhelm.models.core.values import SeriesRef, varying_keys
-from gridhelm.models.resilience.electric import electric_carriers
 from gridhelm.models.site import Site
 
 
@@ -88,7 +87,7 @@ def _role(site: Site, name: str, users: list[tuple[Profiled, SeriesRef]], load_k
         name=name,
         kind=kind,
         sign=-1 if reversed_meter else 1,
-        carrier=min(carriers.intersection(electric_carriers(site)) or carriers, default=None),
+        carrier=min(carriers.intersection(site.electric_carriers) or carriers, default=None),
         load_share=load_share,
         renewables=renewables,
         blind_guess=None if quantity == Quantity.PRICE else guess,

@@ -13,15 +13,13 @@ from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.core.values import Value, evaluate
-from gridhelm.models.formulation.terms import Target, Terms
+from gridhelm.models.formulation.terms import Terms
 from gridhelm.models.settings.control import Risk
 from gridhelm.models.site import Site
 
 if TYPE_CHECKING:  # it imports the solver stack
     from gridhelm.models.optimisation.network import Extension
 
-
-__all__ = ["Problem", "Target", "Terms"]
 
 NO_TERMS = Terms()
 _LOSS_IN_TYPICAL_PRICES = 100

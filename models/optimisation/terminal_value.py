@@ -2,15 +2,10 @@
 
 import numpy as np
 
-from gridhelm.models.assets import BusAsset, Store
-from gridhelm.models.core.arrays import Floats
+from gridhelm.models.assets import Store
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.terms import TerminalValue
 from gridhelm.models.optimisation.problem import Problem
-
-
-def running_price(problem: Inputs, unit: BusAsset) -> Floats | None:
-    return unit.supply_price(problem)
 
 
 def terminal_value(problem: Inputs, store: Store) -> TerminalValue:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from gridhelm.models.assets import Generator, Job, Load, Renewable, Store
+from gridhelm.models.assets import Dispatchable, Job, Load, Renewable, Store
 from gridhelm.models.core.formatting import kw
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.setpoints import Setpoint
@@ -58,7 +58,7 @@ def _reason(now: Situation, name: str, setpoint: Setpoint, override_end: int | N
     match asset:
         case Store():
             return storage_reason(now, name, asset, setpoint)
-        case Generator():
+        case Dispatchable():
             return generator_reason(now, name, asset, setpoint)
         case Renewable():
             return renewable_reason(now, name, asset, setpoint)

@@ -1,13 +1,13 @@
 """Why a generator or converter runs or stands, and why a renewable is curtailed."""
 
-from gridhelm.models.assets import Generator, Renewable
+from gridhelm.models.assets import Dispatchable, Renewable
 from gridhelm.models.core.formatting import figure, kw, kwh
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.reasons.codes import Code, Reason
 from gridhelm.models.reasons.situation import NOISE_KW, Situation, reaches
 
 
-def generator_reason(now: Situation, name: str, unit: Generator, setpoint: Setpoint) -> Reason:
+def generator_reason(now: Situation, name: str, unit: Dispatchable, setpoint: Setpoint) -> Reason:
     if setpoint.running:
         reason = _running(now, name, unit, setpoint.power_kw)
         return *reason, _limit(now, name, unit, setpoint.power_kw, is_cheaper=reason[0] == Code.RUN_CHEAPER)
@@ -16,7 +16,7 @@ def generator_reason(now: Situation, name: str, unit: Generator, setpoint: Setpo
     return *_standing(now, name, unit), next_start
 
 
-def _running(now: Situation, name: str, unit: Generator, power_kw: float) -> Reason:
+def _running(now: Situation, name: str, unit: Dispatchable, power_kw: float) -> Reason:
     action, cost, price = f"Giving {kw(power_kw)}", _cost(now, unit), now.price(unit.bus)
     figures = f"{_at_cost(now, unit, cost)}{now.while_worth(unit.bus)}"
     is_at_minimum = reaches(unit.min_kw, power_kw)
@@ -37,7 +37,7 @@ def _running(now: Situation, name: str, unit: Generator, power_kw: float) -> Rea
     return Code.RUN_CHEAPER, f"{action}{_at_cost(now, unit, cost)}{comparison}."
 
 
-def _standing(now: Situation, name: str, unit: Generator) -> Reason:
+def _standing(now: Situation, name: str, unit: Dispatchable) -> Reason:
     state, cost, price = now.state(name), _cost(now, unit), now.price(unit.bus)
     free_at = state.switched_at + unit.min_down if not state.running and state.switched_at is not None else 0
     figures = f"it would run{_at_cost(now, unit, cost)}{now.while_worth(unit.bus)}"
@@ -51,7 +51,7 @@ def _standing(now: Situation, name: str, unit: Generator) -> Reason:
     return Code.OFF_NOT_COMMITTED, f"Off: the commitment does without it{_switching(now, unit)}.", comparison
 
 
-def _cost(now: Situation, unit: Generator) -> float | None:
+def _cost(now: Situation, unit: Dispatchable) -> float | None:
     """Of one more kWh of output. None if that depends on a price that is not known."""
     cost = now.value(unit.fuel_price) + now.site.control.co2_price * now.value(unit.co2_kg_per_kwh)
     for bus, share in unit.yields.items():
@@ -62,7 +62,7 @@ def _cost(now: Situation, unit: Generator) -> float | None:
     return cost
 
 
-def _at_cost(now: Situation, unit: Generator, cost: float | None) -> str:
+def _at_cost(now: Situation, unit: Dispatchable, cost: float | None) -> str:
     if cost is None:
         return ""
     byproducts = (bus for bus, share in unit.yields.items() if share > (bus == unit.bus))
@@ -70,7 +70,7 @@ def _at_cost(now: Situation, unit: Generator, cost: float | None) -> str:
     return f" at a cost of {now.per_kwh(cost)}" + (f" net of its {carriers}" if carriers else "")
 
 
-def _switching(now: Situation, unit: Generator) -> str:
+def _switching(now: Situation, unit: Dispatchable) -> str:
     currency, cycle_cost = now.site.currency, unit.start_cost + unit.stop_cost
     costs = [f"a start and a stop cost {figure(cycle_cost)} {currency}"] if cycle_cost else []
     if unit.running_cost_per_h:
@@ -78,7 +78,7 @@ def _switching(now: Situation, unit: Generator) -> str:
     return f" ({'; '.join(costs)})" if costs else ""
 
 
-def _allowance_is_spent(now: Situation, name: str, unit: Generator) -> bool:
+def _allowance_is_spent(now: Situation, name: str, unit: Dispatchable) -> bool:
     """Whether what is used and planned today leaves too little of `daily_energy_kwh` for more in this step."""
     if unit.daily_energy_kwh is None:
         return False
@@ -89,12 +89,12 @@ def _allowance_is_spent(now: Situation, name: str, unit: Generator) -> bool:
     return reaches(total_kwh, unit.daily_energy_kwh) or total_kwh + smallest_kwh > unit.daily_energy_kwh
 
 
-def _allowance(now: Situation, name: str, unit: Generator) -> str:
+def _allowance(now: Situation, name: str, unit: Dispatchable) -> str:
     used = kwh(now.state(name).energy_today_kwh)
     return f"daily_energy_kwh, {kwh(unit.daily_energy_kwh or 0)}, of which it has used {used}"
 
 
-def _limit(now: Situation, name: str, unit: Generator, power_kw: float, *, is_cheaper: bool) -> str:
+def _limit(now: Situation, name: str, unit: Dispatchable, power_kw: float, *, is_cheaper: bool) -> str:
     state = now.state(name)
     if reaches(power_kw, unit.max_kw):
         return "The limit is max_kw."

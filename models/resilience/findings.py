@@ -10,7 +10,6 @@ from gridhelm.models.core.plan import Plan, Violation, violations_in
 from gridhelm.models.core.spec import format_duration
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.resilience import autonomy, reserve, welfare
-from gridhelm.models.resilience.electric import electric
 from gridhelm.models.site import Site
 
 if TYPE_CHECKING:
@@ -52,6 +51,6 @@ def service_figures(site: Site, plan: Plan) -> dict[str, float]:
     critical = {name: load for name, load in site.loads.items() if load.is_critical}
     return {
         "welfare": welfare.welfare_of(site, plan),
-        "energy_not_served_kwh": welfare.not_served_kwh(plan, electric(site).loads),
+        "energy_not_served_kwh": welfare.not_served_kwh(plan, site.electric.loads),
         "critical_not_served_kwh": welfare.not_served_kwh(plan, critical),
     }

@@ -9,7 +9,6 @@ import numpy as np
 from gridhelm.models.optimisation.highs import Limits
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.solver import Solution, Solver
-from gridhelm.models.resilience.electric import electric
 from gridhelm.models.resilience.welfare import not_served_kwh, welfare_of, with_min_welfare
 
 DEFAULT_POINTS = 20
@@ -57,7 +56,7 @@ def point_at(problem: Problem, min_welfare: float, solver: Solver, limits: Limit
     solution = solver.solve(with_min_welfare(problem, min_welfare, charges_shedding=False), limits)
     site, plan = problem.site, solution.plan
     return Point(
-        float(solution.costs()[0]), welfare_of(site, plan), not_served_kwh(plan, electric(site).loads), solution
+        float(solution.costs()[0]), welfare_of(site, plan), not_served_kwh(plan, site.electric.loads), solution
     )
 
 

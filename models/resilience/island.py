@@ -19,7 +19,6 @@ from gridhelm.models.formulation.terms import Terms
 from gridhelm.models.optimisation.highs import Limits
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.solver import Solution, Solver
-from gridhelm.models.resilience.electric import electric
 from gridhelm.models.resilience.losses import add_loss, let_renewables_trip
 from gridhelm.models.site import Site
 
@@ -151,7 +150,7 @@ def _solve(
     edges = onsets[:, None] + (timeline.edges - timeline.start)
     series = {name: _means(values[0], problem.timeline, edges) for name, values in problem.scenarios.values.items()}
     terms = {name: Terms(shift_kw=nothing) for name in site.loads}
-    terms |= {name: Terms(available=nothing) for name in electric(site).grids}
+    terms |= {name: Terms(available=nothing) for name in site.electric.grids}
     terms |= {name: Terms(units=(1, 1)) for name in site.dispatchables}  # which relaxes switching and ramps
     island = Problem(
         site,

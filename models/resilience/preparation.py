@@ -10,7 +10,6 @@ from gridhelm.models.optimisation.highs import Limits
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.solver import Solver
 from gridhelm.models.resilience.autonomy import with_autonomy
-from gridhelm.models.resilience.electric import electric
 from gridhelm.models.resilience.front import DEFAULT_POINTS, trace_front
 from gridhelm.models.resilience.hazards import Hazard, hazards_of, risks, with_known_outages
 from gridhelm.models.resilience.island import endurance_h
@@ -55,7 +54,7 @@ def with_requirements(problem: Problem, solver: Solver) -> Problem:
 def endurance_figures(problem: Problem, solver: Solver) -> dict[str, float]:
     """`endurance_h`, for a site that prepares for outages or is an island. Others are spared the solve."""
     site = problem.site
-    grids = electric(site).grids
+    grids = site.electric.grids
     lacks_grid = not grids or any(not problem.states[name].available for name in grids)
     is_wanted = site.resilience.model_fields_set or risks(site) or lacks_grid or "outage_probability" in problem.extra
     return {"endurance_h": endurance_h(problem, solver)} if is_wanted else {}
@@ -77,11 +76,11 @@ def _with_welfare(problem: Problem, solver: Solver, found: float | None) -> Prob
 
 def _with_fault_reserve(problem: Problem, hazards: Sequence[Hazard]) -> Problem:
     """Only where some generator cannot take up load at once: the branches see to all else."""
-    site, connections = problem.site, electric(problem.site).connections
+    site, connections = problem.site, problem.site.electric.connections
     none = np.zeros(len(problem.timeline))
     faults = {name: sum((each.faults for each in hazards if name in each.assets), none) for name in sorted(connections)}
     failing = tuple(name for name, expected in faults.items() if np.any(expected))
-    if not failing or not any(unit.is_switched or unit.ramp_kw_per_h for unit in electric(site).dispatchables.values()):
+    if not failing or not any(unit.is_switched or unit.ramp_kw_per_h for unit in site.electric.dispatchables.values()):
         return problem
     extra = {**problem.extra, "faults": np.max([faults[name] for name in failing], axis=0)}
     return replace(problem, extensions=(*problem.extensions, FaultReserve(failing)), extra=extra)

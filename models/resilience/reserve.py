@@ -9,7 +9,6 @@ from gridhelm.models.core.spec import HOUR
 from gridhelm.models.formulation.headroom import Headroom
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
-from gridhelm.models.resilience.electric import electric, electric_buses
 from gridhelm.models.resilience.losses import loss_price, served_kw
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ class StandingReserve:
         site, block = network.site, network.add_block(STANDING_BLOCK)
         applies = block.input("applies", lambda p: 1 - p.after_fault)
         spare = _headroom_kw(network, block, applies)
-        for name, load in electric(site).loads.items():
+        for name, load in site.electric.loads.items():
             spare[load.bus] -= site.resilience.spinning_reserve_pct / 100 * served_kw(network, name, load, "reserve")
         shorts = {bus: block.slack(f"{bus} short", Penalty.SOFT_LIMIT, block.hours) for bus in spare}
         for bus, short in shorts.items():
@@ -54,7 +53,7 @@ class FaultReserve:
         dark_hours = block.input("faults", faults) * (site.schedule.step / HOUR)
         most_kw = block.input("most", lambda p: (faults(p) > 0) * p.most_flow_kw)
         spare = _headroom_kw(network, block, applies, self.failing)
-        for name, load in electric(site).loads.items():
+        for name, load in site.electric.loads.items():
             is_shed = load.shed_price is not None and load.max_shed_pct == 100
             price = block.varying(f"{name} price", load.shed_price or 0) if is_shed else loss_price(block, name, load)
             dark = block.variable(f"{name} dark", most_kw)
@@ -63,7 +62,7 @@ class FaultReserve:
             spare[load.bus] += dark
         for name, device in site.switchables.items():  # what they draw can be dropped
             for bus, share in device.yields.items():
-                if share < 0 and bus in electric_buses(site):
+                if share < 0 and bus in site.electric_buses:
                     spare[bus] -= share * network.blocks[name].outputs["power_kw"]
         for bus, spare_kw in spare.items():
             block.at_most(f"{bus} reserve", 0, applies * spare_kw)
@@ -74,7 +73,7 @@ def _headroom_kw(
 ) -> "dict[str, Operand]":
     """By how much the supply of each electric bus can change at once. It is zero in steps where `applies` is."""
     site, by_bus = network.site, defaultdict[str, "Operand"](float)
-    for name, asset in electric(site).assets.items():
+    for name, asset in site.electric.assets.items():
         room = Headroom(block, network.blocks[name], applies, site.schedule.step / HOUR, name in failing)
         for bus, more_kw in asset.headroom_kw(room).items():
             by_bus[bus] += more_kw

@@ -13,7 +13,6 @@ from gridhelm.models.core.values import evaluate
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import TIE_BREAK, Penalty
 from gridhelm.models.optimisation.problem import Problem
-from gridhelm.models.resilience.electric import electric
 from gridhelm.models.site import Site
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ def not_served_kwh(plan: Plan, loads: Mapping[str, Load]) -> float:
 
 
 def welfare_of(site: Site, plan: Plan) -> float:
-    loads, timeline = electric(site).loads, plan.timeline
+    loads, timeline = site.electric.loads, plan.timeline
     demands_kw = (np.maximum(evaluate(load.demand, plan.series, timeline), 0) for load in loads.values())
     demand_kwh = sum(float(timeline.hours @ demand_kw) for demand_kw in demands_kw)
     return min(max(1 - not_served_kwh(plan, loads) / demand_kwh, 0.0), 1.0) if demand_kwh else 1.0
@@ -46,7 +45,7 @@ class _MinimumWelfare:
     charges_shedding: bool
 
     def formulate(self, network: "Network") -> None:
-        block, loads = network.add_block(BLOCK), electric(network.site).loads
+        block, loads = network.add_block(BLOCK), network.site.electric.loads
         days = block.periods("days", lambda p: p.timeline.days)
 
         def allowed_kwh(problem: Inputs) -> Floats:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from gridhelm.models.core.spec import DAY, HOUR, MINUTE, Duration, NonNegative, Percent, Spec
+from gridhelm.models.core.spec import DAY, HOUR, MINUTE, Duration, Name, NonNegative, Percent, Spec
 from gridhelm.models.core.units import Quantity
 from gridhelm.models.core.values import OptionalPrice, Value
 
@@ -33,6 +33,8 @@ class OutageRisk(Spec):
 
 
 class Resilience(Spec):
+    carrier: Name | None = None
+    """The carrier that is electricity, where none has that name."""
     lost_energy_price: OptionalPrice = None
     """What a kWh of critical load that an outage leaves unserved costs. Absent: 100 times the typical price."""
     autonomy: Duration = 0
@@ -41,6 +43,11 @@ class Resilience(Spec):
     """Of the electric load: how much more the site must be able to supply at once."""
     welfare: Annotated[float, Field(ge=0, le=1)] | Literal["compromise"] | None = None
     """The least share of each day's electric demand to serve, or the compromise between that share and cost."""
+
+    @property
+    def needs_carrier(self) -> bool:
+        """Whether a plan depends on which carrier is electricity."""
+        return bool(self.autonomy or self.spinning_reserve_pct or self.welfare is not None)
 
     @field_validator("autonomy")
     @classmethod

@@ -20,6 +20,7 @@ from gridhelm.models.settings.influx import InfluxSettings
 from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.settings.resilience import Resilience
 from gridhelm.models.settings.series import SeriesSpec, check_inputs
+from gridhelm.models.site.carriers import electric_carriers
 
 AssetT = TypeVar("AssetT", bound=Asset)
 
@@ -78,6 +79,21 @@ class Site(Spec, AssetGroup):
     def of_type(self, kind: type[AssetT]) -> dict[str, AssetT]:
         """In the file's order. A converter counts as a generator too."""
         return {name: asset for name, asset in self.assets.items() if isinstance(asset, kind)}
+
+    @cached_property
+    def electric_carriers(self) -> tuple[str, ...]:
+        """One, unless the site file leaves it open and no plan depends on it."""
+        if self.resilience.carrier:
+            return (self.resilience.carrier,)
+        return electric_carriers({name: bus.carrier for name, bus in self.buses.items()}, self)
+
+    @cached_property
+    def electric_buses(self) -> tuple[str, ...]:
+        return tuple(name for name, bus in self.buses.items() if bus.carrier in self.electric_carriers)
+
+    @cached_property
+    def electric(self) -> AssetGroup:
+        return self.on(self.electric_buses)
 
     @cached_property
     def used_series(self) -> tuple[str, ...]:
@@ -139,6 +155,16 @@ class Site(Spec, AssetGroup):
             sent, received = self.buses[line.from_bus].carrier, self.buses[line.to_bus].carrier
             if sent != received:
                 raise SpecError(("assets", name, "to"), f"a line cannot turn {sent} into {received}: use a converter")
+        return self
+
+    @model_validator(mode="after")
+    def _check_carrier(self) -> Self:
+        carriers, given = sorted({bus.carrier for bus in self.buses.values()}), self.resilience.carrier
+        if given and given not in carriers:
+            raise SpecError(("resilience", "carrier"), f"no bus carries '{given}'. {suggest(given, carriers)}")
+        if self.resilience.needs_carrier and len(self.electric_carriers) > 1:
+            doubt = f"this is about electricity, which could be {' or '.join(self.electric_carriers)}"
+            raise SpecError(("resilience",), f"{doubt}. Add 'carrier:' with the one that is meant")
         return self
 
     @model_validator(mode="after")

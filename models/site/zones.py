@@ -3,16 +3,16 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from gridhelm.models.assets import BusAsset, Generator, Grid, Load, Renewable, Storage
-from gridhelm.models.site import AssetT, Site
+from gridhelm.models.assets import Dispatchable, Grid, Load, Renewable, Store
+from gridhelm.models.site import Site
 
 
 @dataclass(frozen=True, eq=False)
 class MeterZone:
     grids: Mapping[str, Grid]
-    stores: Mapping[str, Storage]
+    stores: Mapping[str, Store]
     renewables: Mapping[str, Renewable]
-    generators: Mapping[str, Generator]
+    generators: Mapping[str, Dispatchable]
     loads: Mapping[str, Load]
 
     @property
@@ -27,14 +27,6 @@ class MeterZone:
 def meter_zones(site: Site, out_of_service: Collection[str] = ()) -> list[MeterZone]:
     """Assets that are out of service are left out, and a line that is out parts its zone in two."""
 
-    def on(buses: frozenset[str], kind: type[AssetT]) -> dict[str, AssetT]:
-        return {
-            name: asset
-            for name, asset in site.of_type(kind).items()
-            if isinstance(asset, BusAsset) and asset.bus in buses and name not in out_of_service
-        }
-
-    return [
-        MeterZone(on(buses, Grid), on(buses, Storage), on(buses, Renewable), on(buses, Generator), on(buses, Load))
-        for buses in site.networks(frozenset(out_of_service))
-    ]
+    out = frozenset(out_of_service)
+    groups = (site.on(buses, without=out) for buses in site.networks(out))
+    return [MeterZone(on.grids, on.stores, on.renewables, on.dispatchables, on.loads) for on in groups]

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from gridhelm.models.assets import Asset, Converter, Generator, Grid, Renewable, Storage
 from gridhelm.models.core.spec import HOUR, MINUTE, format_duration
 from gridhelm.models.site import Site
+from gridhelm.models.site.carriers import ELECTRICITY
 from gridhelm.scheduler.commissioning.findings import Finding
 
 
@@ -12,27 +12,28 @@ def check_wiring(site: Site) -> Iterator[Finding]:
     for name in site.series:
         if name not in site.needed_series:
             yield Finding("warning", f"series.{name}", "No asset uses it. Name it in one, or remove it.")
+    carriers = {bus.carrier for bus in site.buses.values()}
+    if len(carriers) > 1 and ELECTRICITY not in carriers and not site.resilience.carrier:
+        taken = f"No carrier is called '{ELECTRICITY}', so that is taken to be {' and '.join(site.electric_carriers)}"
+        yield Finding(
+            "warning" if site.resilience.needs_carrier else "note",
+            "buses",
+            f"{taken}. Say which is meant with 'resilience.carrier'.",
+        )
     for network in site.networks():
         attached = [asset for asset in site.assets.values() if network & set(asset.connections().values())]
         subject = f"buses.{min(network)}"
         if not attached:
             yield Finding("warning", subject, "Nothing is on it. Remove it.")
-        elif not any(network & fed_buses(asset) for asset in attached):
+        elif not any(network & asset.supplied_buses for asset in attached):
             yield Finding("warning", subject, "Nothing supplies it. Add a grid, a generator, or a line to one.")
-    for name, store in site.of_type(Storage).items():
+    for name, store in site.stores.items():
         if 0 < store.soc_max_pct <= 1 or 0 < store.soc_min_pct < 1:
             key = "soc_max_pct" if store.soc_max_pct <= 1 else "soc_min_pct"
             value = getattr(store, key)
             yield Finding("warning", f"assets.{name}.{key}", f"This is {value:g} %. For {100 * value:g} %, write that.")
-        if (power_kw := max(store.max_charge_kw, store.max_discharge_kw)) > 0:
+        if (power_kw := store.rating_kw) > 0:
             lasts_s = store.capacity_kwh / power_kw * HOUR
             if not MINUTE < lasts_s < 500 * HOUR:
                 message = f"At full power it lasts {format_duration(lasts_s)}. Are its ratings in kW and kWh?"
                 yield Finding("warning", f"assets.{name}", message)
-
-
-def fed_buses(asset: Asset) -> set[str]:
-    """Where it is a source of energy. Stores and lines only pass it on."""
-    if not isinstance(asset, Grid | Generator | Renewable):
-        return set()
-    return {asset.bus, *(asset.byproducts if isinstance(asset, Converter) else ())}

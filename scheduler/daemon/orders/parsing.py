@@ -68,8 +68,12 @@ def read_override(site: Site, name: str, fields: Fields, label: str, now: float,
 def read_outage(site: Site, fields: Fields, label: str, now: float) -> OutageNotice:
     fields.allow(("assets", "probability", *_SPAN_KEYS))
     connections = list(site.connections)
-    grids = tuple(name for name, grid in site.grids.items() if site.buses[grid.bus].carrier == "electricity")
-    if not (names := fields.names("assets") or grids):
+    names = fields.names("assets")
+    if not names and len(site.electric_carriers) > 1:
+        raise PayloadError(
+            "the site file does not say which carrier is electricity, so name the connections in 'assets'"
+        )
+    if not (names := names or tuple(site.electric.grids)):
         raise PayloadError("the site has no electricity grid, so name the connections in 'assets'")
     for name in names:
         if name not in connections:
