@@ -81,8 +81,12 @@ def distribution_name(requirement):
 def test_the_declared_libraries_are_those_imported_and_all_are_pinned():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
+    optional = [library for name in extras.keys() - {"test"} for library in extras[name]]
     declared = set(
-        map(distribution_name, project["dependencies"] + extras["demo"] + extras["solar"] + extras["cluster"])
+        map(
+            distribution_name,
+            project["dependencies"] + optional,
+        )
     )
     libraries = {name.partition(".")[0] for package in PACKAGES for path in sources(package) for name in imports(path)}
     providers = packages_distributions()

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from gridhelm.adapters.config.yaml_file import read_expanded, resolve_path, validate
-from gridhelm.adapters.config.yaml_tree import Node
+from gridhelm.adapters.config.yaml_file import expand, read_expanded, resolve_path, validate
+from gridhelm.adapters.config.yaml_tree import Node, read_tree
 from gridhelm.adapters.text_file import MEGABYTE, decode, read_bytes
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.site import Site
@@ -15,7 +15,19 @@ SECRET_KEYS = ("password", "token")
 
 def load_site(path: Path) -> Site:
     """The validated site, with absolute paths and its secrets read."""
-    root = read_expanded(path)
+    return _site(path, read_expanded(path))
+
+
+def load_bridge_site(path: Path) -> Site:
+    """With no secret but the broker's. What holds the others need not exist, and the series cannot be read."""
+    root = read_tree(path)
+    for name, section in _sections_with_secrets(root):
+        if name != "mqtt":
+            _withhold_secrets(section)
+    return _site(path, expand(root, path))
+
+
+def _site(path: Path, root: Node) -> Site:
     for name, section in _sections_with_secrets(root):
         for key in SECRET_KEYS:
             if f"{key}_file" in _entries(section):
@@ -35,6 +47,16 @@ def _sections_with_secrets(root: Node) -> Iterator[tuple[str, Node]]:
     yield from ((name, section) for name, section in _entries(root).items() if name in SECRET_SECTIONS)
     for name, series in _entries(_entries(root).get("series")).items():
         yield from ((f"series.{name}.{side}", one) for side, one in _entries(series).items() if "feed" in _entries(one))
+
+
+def _withhold_secrets(section: Node) -> None:
+    entries = _entries(section)
+    entries.pop("headers", None)
+    if "url" in entries:  # it may carry a key
+        entries["url"] = Node(section.line, "https://withheld.invalid")
+    for key in SECRET_KEYS:
+        if secret := entries.pop(f"{key}_file", None) or entries.get(key):
+            entries[key], section.key_lines[key] = Node(secret.line, "withheld", "", secret=True), secret.line
 
 
 def _read_secret(path: Path, name: str, section: Node, key: str) -> None:

@@ -21,14 +21,17 @@ def load_model(path: Path, model: type[ModelT]) -> ModelT:
 
 
 def read_expanded(path: Path) -> Node:
-    root = read_tree(path)
+    return expand(read_tree(path), path)
+
+
+def expand(root: Node, path: Path) -> Node:
     for node in root.walk():
         if isinstance(node.value, str):
-            node.value = _expand(node, path)
+            node.value = _substituted(node, path)
     return root
 
 
-def _expand(node: Node, path: Path) -> str:
+def _substituted(node: Node, path: Path) -> str:
     def substitute(match: re.Match[str]) -> str:
         if match[0].startswith("$$"):
             return match[0][1:]

@@ -8,18 +8,17 @@ from typing import Any
 from gridhelm.models.core.errors import suggest
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import Reading
-from gridhelm.models.settings.device import Channel, PowerChannel, Scalar, SocChannel, SwitchChannel
+from gridhelm.models.settings.device import (
+    READING_KEYS,
+    Channel,
+    PowerChannel,
+    Scalar,
+    SocChannel,
+    SwitchChannel,
+    TimerChannel,
+)
 from gridhelm.models.site import Site
 
-_READING_KEYS = {
-    "power": "power_kw",
-    "soc": "soc_pct",
-    "running": "running",
-    "available": "available",
-    "available_power": "available_kw",
-    "max_charge_power": "max_charge_kw",
-    "max_discharge_power": "max_discharge_kw",
-}
 _NOT_KNOWN = {"", "none", "null", "nan", "unknown", "unavailable"}
 _USUAL_WORDS = {
     **dict.fromkeys(("true", "on", "1", "online"), True),
@@ -46,7 +45,8 @@ def outgoing(site: Site, name: str, setpoint: Setpoint, valid_for_s: float | Non
     }
     payloads: dict[str, Any] = {}
     for key, channel in device.setpoint.channels():
-        if (value := values[key]) is None:
+        is_withheld = isinstance(channel, TimerChannel) and channel.on_only and not setpoint.running
+        if (value := values[key]) is None or is_withheld:
             continue
         if channel.field is None:
             payloads[channel.topic] = _encode(channel, value)
@@ -88,7 +88,7 @@ def incoming(site: Site, topic: str, payload: bytes) -> list[tuple[str, Reading]
             faults.append(f"assets.{name}.device.telemetry.{key}: {fault}")
         else:
             if value is not None:
-                found.setdefault(name, {})[_READING_KEYS[key]] = value
+                found.setdefault(name, {})[READING_KEYS[key]] = value
     if faults and len(faults) == len(channels):
         raise ValueError(faults[0])
     return [(name, Reading(**values)) for name, values in found.items()]

@@ -1,13 +1,26 @@
-"""How an asset's setpoints and telemetry map to a device's own topics."""
+"""How an asset's setpoints and telemetry map to a device's own topics, or to its Modbus registers."""
 
 from collections.abc import Iterator
 from itertools import combinations
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from gridhelm.models.core.errors import SpecError
+from gridhelm.models.core.errors import KeyPath, SpecError
 from gridhelm.models.core.spec import Positive, Spec
+from gridhelm.models.settings.modbus import (
+    ConstantRegister,
+    HeartbeatRegister,
+    Interval,
+    ModbusSettings,
+    PowerRegister,
+    ReadRegister,
+    Register,
+    ScaledRegister,
+    SocRegister,
+    StateRegister,
+    SwitchRegister,
+)
 
 Scalar = bool | int | float | str
 
@@ -16,6 +29,9 @@ _CONTROLLED = _SWITCHED | {"storage", "renewable", "load"}
 _ONLY_FOR = {
     ("setpoint", "power"): _CONTROLLED,
     ("setpoint", "valid_for"): _CONTROLLED,
+    ("setpoint", "enable"): _CONTROLLED,
+    ("setpoint", "release"): _CONTROLLED,
+    ("setpoint", "heartbeat"): _CONTROLLED,
     ("setpoint", "running"): _SWITCHED,
     ("setpoint", "shift"): {"load"},
     ("setpoint", "shed"): {"load"},
@@ -25,6 +41,17 @@ _ONLY_FOR = {
     ("telemetry", "running"): _SWITCHED,
     ("telemetry", "available_power"): {"renewable"},
 }
+
+READING_KEYS = {
+    "power": "power_kw",
+    "soc": "soc_pct",
+    "running": "running",
+    "available": "available",
+    "available_power": "available_kw",
+    "max_charge_power": "max_charge_kw",
+    "max_discharge_power": "max_discharge_kw",
+}
+"""The field of a reading that each key of a telemetry mapping gives."""
 
 
 def _check_topic(topic: str) -> str:
@@ -77,22 +104,84 @@ class SwitchChannel(Channel):
         return self
 
 
+class TimerChannel(Channel):
+    on_only: bool = False
+    """Left out when the device is told to be off, for a timer that toggles it."""
+
+
+def _transport(value: object) -> str:
+    is_register = "register" in value if isinstance(value, dict) else isinstance(value, Register)
+    return "<register>" if is_register else "<topic>"
+
+
+_BY_TRANSPORT, _TOPIC, _REGISTER = Discriminator(_transport), Tag("<topic>"), Tag("<register>")
+Power = Annotated[Annotated[PowerChannel, _TOPIC] | Annotated[PowerRegister, _REGISTER], _BY_TRANSPORT]
+Soc = Annotated[Annotated[SocChannel, _TOPIC] | Annotated[SocRegister, _REGISTER], _BY_TRANSPORT]
+State = Annotated[Annotated[SwitchChannel, _TOPIC] | Annotated[StateRegister, _REGISTER], _BY_TRANSPORT]
+Switch = Annotated[Annotated[SwitchChannel, _TOPIC] | Annotated[SwitchRegister, _REGISTER], _BY_TRANSPORT]
+Timer = Annotated[Annotated[TimerChannel, _TOPIC] | Annotated[ScaledRegister, _REGISTER], _BY_TRANSPORT]
+
+
 class _Channels(Spec):
     def channels(self) -> Iterator[tuple[str, Channel]]:
+        """The values that travel on topics."""
         return ((key, channel) for key, channel in self if isinstance(channel, Channel))
 
 
 class SetpointMapping(_Channels):
     """Values that name the same topic are sent in one JSON object."""
 
-    power: PowerChannel | None = None
-    running: SwitchChannel | None = None
-    shift: PowerChannel | None = None
-    shed: PowerChannel | None = None
-    valid_for: Channel | None = None
+    power: Power | None = None
+    running: Switch | None = None
+    shift: Power | None = None
+    shed: Power | None = None
+    valid_for: Timer | None = None
     """The seconds until the setpoint lapses, for a device with a timer of its own."""
     constants: dict[FieldPath, Scalar] = Field(default_factory=dict)
     """Fields added to each JSON payload."""
+    enable: tuple[ConstantRegister, ...] = ()
+    """Written before the first setpoint, to put the device under remote control."""
+    release: tuple[ConstantRegister, ...] = ()
+    """Written when a setpoint lapses, and when the bridge starts or stops."""
+    heartbeat: HeartbeatRegister | None = None
+    rewrite_every: Interval | None = None
+    """For a device that drops a setpoint unless it is written again. Absent: only changes are written."""
+
+    def value_registers(self) -> dict[str, PowerRegister | SwitchRegister]:
+        """Those that hold the setpoint itself."""
+        return {key: value for key, value in self if isinstance(value, PowerRegister | SwitchRegister)}
+
+    def registers(self) -> Iterator[tuple[KeyPath, Register]]:
+        """All that may be written."""
+        for key, value in self:
+            if isinstance(value, Register):
+                yield (key,), value
+            elif isinstance(value, tuple):
+                yield from (((key, place), register) for place, register in enumerate(value))
+
+    @model_validator(mode="after")
+    def _check_registers(self) -> Self:
+        for path, register in self.registers():
+            if register.table in ("input", "discrete"):
+                raise SpecError((*path, "table"), "this table can only be read. Write holding or coil")
+            if getattr(register, "valid", None):
+                raise SpecError((*path, "valid"), "this key is for telemetry")
+        for key in ("enable", "release", "heartbeat", "rewrite_every"):
+            if getattr(self, key) and not self.value_registers():
+                raise SpecError((key,), "this goes with a 'power', 'running', 'shift' or 'shed' that names a register")
+        if isinstance(self.valid_for, Register) and not self.value_registers():
+            raise SpecError(("valid_for",), "a timer in a register goes with a setpoint in a register")
+        values = [(str(path[0]), register) for path, register in self.registers() if len(path) == 1]
+        for (key, one), (other_key, other) in combinations(values, 2):
+            if one.table == other.table and -one.size < one.address - other.address < other.size:
+                raise SpecError((other_key, "register"), f"'{key}' is written there too. 32 bits take two registers")
+        return self
+
+    @model_validator(mode="after")
+    def _check_timer(self) -> Self:
+        if isinstance(self.valid_for, TimerChannel) and self.valid_for.on_only and self.running is None:
+            raise SpecError(("valid_for", "on_only"), "this needs 'running' to be mapped")
+        return self
 
     @model_validator(mode="after")
     def _check_places(self) -> Self:
@@ -114,16 +203,19 @@ def _collide(one: str | None, other: str | None) -> bool:
 
 
 class TelemetryMapping(_Channels):
-    power: PowerChannel | None = None
-    soc: SocChannel | None = None
-    running: SwitchChannel | None = None
-    available: SwitchChannel | None = None
-    available_power: PowerChannel | None = None
+    power: Power | None = None
+    soc: Soc | None = None
+    running: State | None = None
+    available: State | None = None
+    available_power: Power | None = None
     """What a curtailed renewable could give."""
-    max_charge_power: PowerChannel | None = None
+    max_charge_power: Power | None = None
     """What a store's own management lets it take at present."""
-    max_discharge_power: PowerChannel | None = None
+    max_discharge_power: Power | None = None
     """What it lets it give."""
+
+    def registers(self) -> dict[str, ReadRegister]:
+        return {key: value for key, value in self if isinstance(value, ReadRegister)}
 
 
 class Poll(Spec):
@@ -132,6 +224,8 @@ class Poll(Spec):
 
 
 class DeviceMapping(Spec):
+    modbus: ModbusSettings | None = None
+    """Where `gridhelm bridge` finds the registers."""
     setpoint: SetpointMapping = SetpointMapping()
     telemetry: TelemetryMapping = TelemetryMapping()
     poll: tuple[Poll, ...] = ()
@@ -144,6 +238,15 @@ class DeviceMapping(Spec):
             if channel.topic in sent:
                 problem = "a setpoint is sent on this topic, and would be read back as if it had been measured"
                 raise SpecError(("telemetry", key, "topic"), f"{problem}. Name the topic that the device reports on")
+        return self
+
+    @model_validator(mode="after")
+    def _check_modbus(self) -> Self:
+        has_registers = bool(self.telemetry.registers() or self.setpoint.value_registers())
+        if has_registers and not self.modbus:
+            raise ValueError("registers need a 'modbus' section that says where the device is, such as {host: ...}")
+        if self.modbus and not (has_registers or self.modbus.sunspec):
+            raise SpecError(("modbus",), "no value names a 'register'. Map some, or add 'sunspec: true'")
         return self
 
     def check_fits(self, asset_type: str) -> None:

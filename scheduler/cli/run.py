@@ -31,7 +31,7 @@ def command(
     from gridhelm.adapters.state_store import default_state_dir, has_cycles
     from gridhelm.scheduler.daemon import Daemon
 
-    _start_logging()
+    start_logging()
     site = load_site(site_path)
     state_dir = state_dir or default_state_dir(site.name)
     if not has_cycles(state_dir):  # otherwise the last good series can stand in
@@ -54,7 +54,7 @@ def command(
         print_json(daemon.status | {"state": "offline"})
 
 
-def _start_logging() -> None:
+def start_logging() -> None:
     stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
     logging.basicConfig(level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
     logging.getLogger("apscheduler").setLevel(logging.WARNING)

@@ -2,17 +2,21 @@
 
 import json
 import re
+import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from ruamel.yaml import YAML
 
 from gridhelm.adapters.config.site_file import load_site
-from gridhelm.adapters.mqtt import devices
+from gridhelm.adapters.mqtt import BrokerError, devices, session
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import Reading
+from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.site import Site
+from tests.servers import Mosquitto
 
 MANUAL = (Path(__file__).parents[2] / "docs/devices.md").read_text(encoding="utf-8")
 BATTERY = {"type": "storage", "bus": "site", "capacity_kwh": 10, "max_charge_kw": 3, "max_discharge_kw": 3}
@@ -66,11 +70,40 @@ def test_a_victron_discharges_by_a_negative_ac_input():
     assert devices.incoming(site, soc, b"") == []  # the device has gone
 
 
-def test_a_zigbee_plug_is_switched_with_its_timer():
+def test_a_broker_like_a_secured_venus_is_trusted_by_its_own_certificate_and_name(real_servers, tmp_path):
+    """Self-signed, with a common name and no other. Only `localhost` can stand in for `venus.local` here."""
+    key, certificate = tmp_path / "venus.key", tmp_path / "venus.crt"
+    request = [
+        "req",
+        "-x509",
+        "-nodes",
+        "-newkey",
+        "ec",
+        "-pkeyopt",
+        "ec_paramgen_curve:P-256",
+        "-subj",
+        "/CN=localhost",
+    ]
+    subprocess.run(["openssl", *request, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    tls = SimpleNamespace(ca=certificate, server_cert=certificate, server_key=key)
+    with Mosquitto(tmp_path / "broker", users={"gridhelm": "horse"}, tls=tls) as broker:
+        written = recipe("Victron")["mqtt"]
+        assert MqttSettings.model_validate(written).address == ("venus.local", 8883)
+        keys = written | {"port": broker.port, "ca_file": tmp_path / written["ca_file"], "password": "horse"}
+        with session(MqttSettings.model_validate(keys | {"host": "localhost"}), timeout_s=60) as link:
+            assert link.connected
+        by_address = MqttSettings.model_validate(keys | {"host": broker.host})
+        with pytest.raises(BrokerError, match="mismatch"), session(by_address, timeout_s=60):
+            pass
+
+
+def test_a_zigbee_plug_gets_its_toggling_timer_only_when_it_is_switched_on():
     site = site_with(recipe("A metering plug"))
-    assert sent(site, "heater", power_kw=2, running=True) == {"zigbee2mqtt/heater/set": {"state": "ON", "on_time": 120}}
+    topic = "zigbee2mqtt/heater/set"
+    assert sent(site, "heater", power_kw=2, running=True) == {topic: {"state": "ON", "countdown": 120}}
+    assert sent(site, "heater", power_kw=0, running=False) == {topic: {"state": "OFF"}}
     ((_, payload),) = devices.outgoing(site, "heater", Setpoint(power_kw=2, running=True), valid_for_s=0)
-    assert json.loads(payload)["on_time"] == 1
+    assert json.loads(payload)["countdown"] == 1
     state = b'{"current": 8.7, "energy": 12.1, "linkquality": 90, "power": 1985, "state": "ON", "voltage": 229}'
     assert devices.incoming(site, "zigbee2mqtt/heater", state) == [("heater", Reading(power_kw=1.985, running=True))]
     assert devices.incoming(site, "zigbee2mqtt/heater", b'{"state": "OFF"}') == [("heater", Reading(running=False))]
@@ -151,6 +184,7 @@ def test_a_stores_live_limits_are_mapped():
         ({"telemetry": {"power": POWER | {"topic": "t/#"}}}, "without the wildcards"),
         ({"setpoint": {"power": POWER}, "telemetry": {"power": POWER}}, "read back as if it had been measured"),
         ({"setpoint": {"power": POWER, "valid_for": {"topic": "t"}}}, "a 'field' of its own"),
+        ({"setpoint": {"valid_for": {"topic": "t", "on_only": True}}}, "needs 'running'"),
         ({"setpoint": {"power": POWER | {"field": "a.b"}, "constants": {"a": 1}}}, "another value is sent"),
     ],
 )

@@ -1,0 +1,134 @@
+"""The SunSpec points that the bridge uses, and the search for a device's models."""
+
+import struct
+from typing import NamedTuple
+
+from gridhelm.adapters.modbus.connection import DeviceSilent, RequestRefused, Unit
+from gridhelm.models.core.errors import ServiceError
+from gridhelm.models.settings.modbus import ADDRESSES, RegisterType, ScaledRegister
+
+BASE_ADDRESSES = (40000, 50000, 0)
+_MARKER = struct.unpack(">2H", b"SunS")
+_END, _MOST_MODELS = 0xFFFF, 200
+_HEADER = 2
+_MEASURABLE: dict[RegisterType, tuple[float, float]] = {"int16": (-32767, 32767), "int32": (1 - 2**31, 2**31 - 1)}
+
+INVERTERS = (101, 102, 103, 111, 112, 113)
+METERS = (201, 202, 203, 204, 211, 212, 213, 214)
+
+
+class NotSunSpec(ServiceError):
+    """The device answers, and has no SunSpec models."""
+
+
+class Point(NamedTuple):
+    offset: int
+    """From the model's ID."""
+    type: RegisterType = "uint16"
+    scale_factor: int | None = None
+    """The offset of the power of ten that the point is multiplied by."""
+
+
+POINTS: dict[int, dict[str, Point]] = {
+    **{model: {"W": Point(14, "int16", 15), "St": Point(38)} for model in INVERTERS[:3]},
+    **{model: {"W": Point(22, "float32"), "St": Point(48)} for model in INVERTERS[3:]},
+    120: {"WRtg": Point(3, "uint16", 4)},
+    121: {"WMax": Point(2, "uint16", 22)},
+    123: {
+        "WMaxLimPct": Point(5, "uint16", 23),
+        "WMaxLimPct_WinTms": Point(6),
+        "WMaxLimPct_RvrtTms": Point(7),
+        "WMaxLim_Ena": Point(9),
+    },
+    124: {
+        "WChaMax": Point(2, "uint16", 18),
+        "StorCtl_Mod": Point(5),
+        "ChaState": Point(8, "uint16", 22),
+        "OutWRte": Point(12, "int16", 25),
+        "InWRte": Point(13, "int16", 25),
+        "InOutWRte_WinTms": Point(14),
+        "InOutWRte_RvrtTms": Point(15),
+        "ChaGriSet": Point(17),
+    },
+    **{model: {"W": Point(18, "int16", 22)} for model in METERS[:4]},
+    **{model: {"W": Point(28, "float32")} for model in METERS[4:]},
+    701: {"InvSt": Point(4), "W": Point(10, "int16", 116)},
+    702: {
+        "WMaxRtg": Point(2, "uint16", 45),
+        "WChaRteMaxRtg": Point(10, "uint16", 45),
+        "WDisChaRteMaxRtg": Point(11, "uint16", 45),
+        "WMax": Point(26, "uint16", 45),
+        "WChaRteMax": Point(34, "uint16", 45),
+        "WDisChaRteMax": Point(35, "uint16", 45),
+    },
+    704: {
+        "WMaxLimPctEna": Point(14),
+        "WMaxLimPct": Point(15, "uint16", 54),
+        "WMaxLimPctEnaRvrt": Point(17),
+        "WMaxLimPctRvrtTms": Point(18, "uint32"),
+        "WSetEna": Point(22),
+        "WSetMod": Point(23),
+        "WSet": Point(24, "int32", 55),
+        "WSetRvrt": Point(26, "int32", 55),
+        "WSetPct": Point(28, "int16", 56),
+        "WSetPctRvrt": Point(29, "int16", 56),
+        "WSetEnaRvrt": Point(30),
+        "WSetRvrtTms": Point(31, "uint32"),
+    },
+    713: {"SoC": Point(4, "uint16", 8), "Sta": Point(6)},
+    715: {"ControllerHb": Point(5, "uint32")},
+    802: {"SoC": Point(11, "uint16", 56), "State": Point(22), "W": Point(47, "int16", 63)},
+}
+FAULT_STATES = {
+    **{(model, "St"): 7 for model in INVERTERS},
+    (701, "InvSt"): 6,
+    (713, "Sta"): 2,
+    (802, "State"): 99,
+}
+
+
+class Model(NamedTuple):
+    id: int
+    address: int
+    length: int
+
+    def register(self, offset: int, kind: RegisterType = "uint16") -> ScaledRegister | None:
+        """None beyond the model's end: an older edition may be shorter."""
+        keys = {"register": self.address + offset, "type": kind, "valid": _MEASURABLE.get(kind)}
+        size = 2 if kind.endswith("32") else 1
+        return ScaledRegister.model_validate(keys) if offset + size <= _HEADER + self.length else None
+
+
+def find_models(unit: Unit) -> list[Model]:
+    address, models = _find_marker(unit) + len(_MARKER), []
+    for _ in range(_MOST_MODELS):
+        try:
+            model_id, length = unit.read("holding", address, _HEADER)
+        except RequestRefused:  # not every device has the end marker, or a length after it
+            break
+        if model_id in (0, _END) or address + 2 * _HEADER + length > ADDRESSES:
+            break
+        models.append(Model(model_id, address, length))
+        address += _HEADER + length
+    return models
+
+
+def read_name(unit: Unit, common: Model) -> str:
+    """The maker and the model, from model 1."""
+    text = struct.pack(">32H", *unit.read("holding", common.address + _HEADER, 32))
+    return " ".join(part.partition(b"\0")[0].decode(errors="replace").strip() for part in (text[:32], text[32:]))
+
+
+def _find_marker(unit: Unit) -> int:
+    silences = []
+    for base in BASE_ADDRESSES:
+        try:
+            if unit.read("holding", base, len(_MARKER)) == _MARKER:
+                return base
+        except RequestRefused:
+            continue
+        except DeviceSilent as silence:
+            silences.append(silence)
+    if len(silences) == len(BASE_ADDRESSES):
+        raise silences[0]
+    raise NotSunSpec("has no SunSpec marker at register 40000, 50000 or 0. Is SunSpec switched on, and 'unit' right?")
