@@ -18,12 +18,32 @@ services:
       - ${SITE_DIR:?the folder that holds site.yaml}:/etc/gridhelm:ro
       - state:/var/lib/gridhelm
 
+  # For a site with Modbus devices: docker compose --profile modbus up -d
+  bridge:
+    profiles: [modbus]
+    build: {context: .., dockerfile: deploy/Dockerfile}
+    command: [bridge, site.yaml, --username, gridhelm-bridge]
+    restart: unless-stopped
+    init: true
+    read_only: true
+    cap_drop: [ALL]
+    stop_grace_period: 30s
+    depends_on: [mosquitto]
+    environment:
+      MQTT_PASSWORD: ${MQTT_BRIDGE_PASSWORD:-}
+    volumes:
+      - ${SITE_DIR:?the folder that holds site.yaml}:/etc/gridhelm:ro
+    # For RTU, add the port and its group:
+    # devices: [/dev/ttyUSB0]
+    # group_add: [dialout]
+
   mosquitto:
     image: eclipse-mosquitto:2.0.20
     restart: unless-stopped
     ports: ["127.0.0.1:1883:1883"]
     environment:
       MQTT_PASSWORD: ${MQTT_PASSWORD:?}
+      MQTT_BRIDGE_PASSWORD: ${MQTT_BRIDGE_PASSWORD:-}
     command:
       - sh
       - -ec
@@ -31,6 +51,9 @@ services:
         touch /mosquitto/data/passwords
         chmod 600 /mosquitto/data/passwords
         mosquitto_passwd -b /mosquitto/data/passwords gridhelm "$$MQTT_PASSWORD"
+        if [ -n "$$MQTT_BRIDGE_PASSWORD" ]; then
+            mosquitto_passwd -b /mosquitto/data/passwords gridhelm-bridge "$$MQTT_BRIDGE_PASSWORD"
+        fi
         chown mosquitto:mosquitto /mosquitto/data/passwords
         printf '%s\n' 'listener 1883' 'allow_anonymous false' 'password_file /mosquitto/data/passwords' \
             'acl_file /etc/gridhelm.acl' > /tmp/mosquitto.conf

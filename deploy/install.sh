@@ -41,7 +41,8 @@ release=$(mktemp -d "$home/release-XXXXXX")
 trap 'rm -rf "$release"' EXIT
 chmod 755 "$release"
 "$python" -m venv "$release"
-"$release/bin/pip" install --quiet --disable-pip-version-check --constraint "$checkout/constraints.txt" "$checkout"
+"$release/bin/pip" install --quiet --disable-pip-version-check --constraint "$checkout/constraints.txt" \
+    "${checkout}[modbus]"
 "$release/bin/python" "$checkout/deploy/install_site.py" "$site" "$config"
 trap - EXIT
 ln -sfn "$release" "$home/venv"
@@ -50,8 +51,16 @@ cp -R "$checkout/docs" "$checkout/deploy" "$home"
 rm -f "$home/deploy/.env"
 
 install -D "$checkout/deploy/systemd/gridhelm" /usr/local/bin/gridhelm
-install -m 644 "$checkout/deploy/systemd/gridhelm.service" /etc/systemd/system/gridhelm.service
+install -m 644 "$checkout"/deploy/systemd/*.service /etc/systemd/system/
 systemctl daemon-reload
+
+if "$release/bin/python" "$checkout/deploy/install_bridge.py" "$config"; then
+    systemctl enable --quiet gridhelm-bridge
+    systemctl restart gridhelm-bridge || fail "the bridge did not start. To see why: journalctl -eu gridhelm-bridge"
+    echo "The Modbus bridge is running."
+elif [ $? = 3 ]; then # the site has no Modbus device
+    systemctl disable --quiet --now gridhelm-bridge
+fi
 
 if [ -f "$config/site.yaml" ]; then
     systemctl enable --quiet gridhelm

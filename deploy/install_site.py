@@ -21,8 +21,8 @@ from gridhelm.models.core.errors import InputError
 from gridhelm.models.settings.secrets import SECRET_KEYS
 from gridhelm.models.site import Site
 
-CREDENTIALS = ("influx", "mqtt", "mqtt-key")
-"""As gridhelm.service loads them."""
+CREDENTIALS = ("influx", "mqtt", "mqtt-key", "mqtt-bridge")
+"""As the units load them."""
 HIDDEN = ("/home/", "/root/", "/tmp/", "/var/tmp/")
 
 

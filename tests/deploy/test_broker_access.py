@@ -21,6 +21,7 @@ EVERYTHING = ORDERS | FROM_DAEMON | TELEMETRY
 WRITES = {
     "gridhelm": FROM_DAEMON,
     "operator": ORDERS,
+    "gridhelm-bridge": TELEMETRY,
     "battery": {"asset/battery/telemetry"},
     "diesel": {"asset/diesel/telemetry"},
     "guest": set(),
@@ -62,6 +63,8 @@ def test_who_may_write_and_read_what(broker):
         delivered = {(topic, user) for user, topics in WRITES.items() for topic in topics}
         assert heard_until_the_end(links["operator"]) == delivered
         assert heard_until_the_end(links["gridhelm"]) == delivered
+        setpoints = {(f"asset/{name}/setpoint", "gridhelm") for name in ("battery", "diesel")}
+        assert heard_until_the_end(links["gridhelm-bridge"]) == setpoints
         assert heard_until_the_end(links["battery"]) == {("asset/battery/setpoint", "gridhelm")}
 
 

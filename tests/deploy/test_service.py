@@ -46,19 +46,26 @@ def analyze(folder, unit, *arguments):
     return done.returncode, done.stdout + done.stderr
 
 
+each_unit = pytest.mark.parametrize(
+    "unit", [pytest.param(path.read_text(), id=path.stem) for path in sorted(DEPLOY.glob("systemd/*.service"))]
+)
+
+
 @needs_systemd
-def test_systemd_understands_every_line_of_the_unit(tmp_path):
+@each_unit
+def test_systemd_understands_every_line_of_the_unit(tmp_path, unit):
     verify = "verify", "--recursive-errors=no", "--man=no"
-    assert analyze(tmp_path, UNIT, *verify) == (0, "")
-    assert analyze(tmp_path, UNIT.replace("ProtectHome", "ProtectHoem"), *verify)[0] != 0
+    assert analyze(tmp_path, unit, *verify) == (0, "")
+    assert analyze(tmp_path, unit.replace("ProtectHome", "ProtectHoem"), *verify)[0] != 0
 
 
 @needs_systemd
-def test_the_exposure_is_two_or_less(tmp_path):
+@each_unit
+def test_the_exposure_is_two_or_less(tmp_path, unit):
     security = "security", "--offline=true", "--threshold=20"
-    status, report = analyze(tmp_path, UNIT, *security)
+    status, report = analyze(tmp_path, unit, *security)
     assert status == 0, report
-    assert analyze(tmp_path, UNIT.partition("DynamicUser")[0], *security)[0] != 0
+    assert analyze(tmp_path, unit.partition("DynamicUser")[0], *security)[0] != 0
 
 
 @pytest.fixture
