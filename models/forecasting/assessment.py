@@ -1,5 +1,6 @@
 """How good the forecasts were over a span: their error beside seasonal-naive, and whether their bands held."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -28,8 +29,9 @@ class _Record:
     naive: list[Floats] = field(default_factory=list)
     given: list[Floats] = field(default_factory=list)
     band: list[Floats] = field(default_factory=list)
+    weather: Counter[str] = field(default_factory=Counter)
 
-    def summary(self, steps: slice) -> dict[str, float | None]:
+    def summary(self, steps: slice) -> dict[str, Any]:
         actual, forecast, naive, given = (
             np.array(rows)[:, steps] for rows in (self.actual, self.forecast, self.naive, self.given)
         )
@@ -37,11 +39,13 @@ class _Record:
         judged = np.isfinite(actual) & np.isfinite(naive)
         # A night without sun is no test of a band.
         banded = np.isfinite(actual) & (high - low > 0.01 * (high - low).max())
+        shares = {name: 100 * count / len(self.actual) for name, count in self.weather.items()}
         return {
             "mae": _mean(np.abs(forecast - actual)[judged]),
             "naive_mae": _mean(np.abs(naive - actual)[judged]),
             "given_mae": _mean(np.abs(given - actual)[judged]),
             "band_80_pct": _mean(100.0 * ((low <= actual) & (actual <= high))[banded]),
+            **({"weather_used_pct": shares} if shares else {}),
         }
 
 
@@ -58,7 +62,7 @@ def assess(
 
     For each measured series: {"next_step": figures, "next_day": figures}. The figures are mean absolute errors in the
     model's units (ours, that of repeating the day before, that of the given forecast) and how often the 80 % band
-    held; each is None where there was nothing to compare.
+    held; each is None where there was nothing to compare. A series with `weather` also has how often each was used.
     """
     roles = roles_of(site)
     records = {name: _Record() for name, role in roles.items() if role.kind is not Kind.EVENT and series[name].actual}
@@ -67,7 +71,10 @@ def assess(
         timeline = Timeline.regular(now, now + DAY, step, site.zone)
         try:
             ensemble = forecaster.ensemble(
-                {name: _known(site, name, series[name], now) for name in roles}, timeline, now, method
+                {name: _known(site, name, series[name], now) for name in (*roles, *site.weather_series)},
+                timeline,
+                now,
+                method,
             )
         except PlanningError:
             continue
@@ -79,6 +86,7 @@ def assess(
                 record.naive.append(actual.mean_over(timeline.edges - DAY))
                 record.forecast.append(sign * outlook.central)
                 record.given.append(np.where(outlook.covered, sign * outlook.issued, np.nan))
+                record.weather.update({other: other in outlook.weather for other in site.series[name].weather})
                 record.band.append(_quantiles(sign * ensemble.paths[name], ensemble.weights))
     return {
         name: {"next_step": record.summary(slice(1)), "next_day": record.summary(slice(None))}
@@ -98,7 +106,7 @@ def _origins(start: int, end: int, step: int, most: int) -> Ints:
 def _known(site: Site, name: str, data: SeriesData, now: int) -> SeriesData:
     since = now - (HISTORY_DAYS + 2) * DAY
     published = site.series[name].published_until(now, site.zone)
-    forecast: Samples = data.forecast.between(since, min(published, now + 2 * DAY))
+    forecast: Samples = data.forecast_at(now, since, min(published, now + 2 * DAY))
     return SeriesData(forecast, data.actual.between(since, now))
 
 

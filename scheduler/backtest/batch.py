@@ -8,8 +8,7 @@ from typing import Any
 
 from gridhelm.adapters.cluster import parallel_map
 from gridhelm.adapters.config.site_file import load_site
-from gridhelm.adapters.sources.reader import SeriesReader
-from gridhelm.models.control.decision import HISTORY, LOOK_AHEAD
+from gridhelm.adapters.state_store.archive import without_access
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.samples import SeriesData
@@ -17,6 +16,7 @@ from gridhelm.models.core.timeline import Timeline, midnight
 from gridhelm.models.forecasting import assess
 from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.site import Site
+from gridhelm.scheduler.backtest.inputs import read_inputs
 from gridhelm.scheduler.backtest.run import HINDSIGHT_LIMIT_S, POLICY_NAMES, check_policy, run_backtest
 
 _LONGEST_DAYS = 3660
@@ -29,6 +29,7 @@ class BacktestCase:
     site: Site
     series: Mapping[str, SeriesData]
     timeline: Timeline
+    warnings: tuple[str, ...] = ()
 
     @property
     def steps(self) -> int:
@@ -60,11 +61,10 @@ def read_case(site: Site | Path, first_day: date, day_after: date) -> BacktestCa
             f"--to {day_after} must be after --from {first_day}, by ten years at most. It names the day after the last."
         )
     start, end = midnight(first_day, site.zone), midnight(day_after, site.zone)
-    timeline, reader = Timeline.aligned(start, end, site.schedule.step, site.zone), SeriesReader(site)
-    for name in site.used_series:
-        reader.covering(name, "actual" if site.series[name].actual else "forecast", timeline)
-    series = reader.read_all(start - HISTORY, end + site.schedule.horizon + LOOK_AHEAD)
-    return BacktestCase(site.model_copy(update={"influx": None, "mqtt": MqttSettings()}), series, timeline)
+    timeline = Timeline.aligned(start, end, site.schedule.step, site.zone)
+    inputs = read_inputs(site, timeline)
+    no_access = {"influx": None, "mqtt": MqttSettings(), "series": without_access(site).series}
+    return BacktestCase(site.model_copy(update=no_access), inputs.series, timeline, inputs.warnings)
 
 
 def run_cases(

@@ -15,8 +15,9 @@ from gridhelm.models.site import Site
 class RecordedSeries:
     def __init__(self, site: Site, series: Mapping[str, SeriesData], timeline: Timeline) -> None:
         self.timeline = timeline
-        self._site, self._series = site, {name: series.get(name, SeriesData()) for name in site.used_series}
-        self.outcomes = {name: self._outcome(name) for name in self._series}
+        self._site = site
+        self._series = {name: series.get(name, SeriesData()) for name in (*site.used_series, *site.weather_series)}
+        self.outcomes = {name: self._outcome(name) for name in site.used_series}
         """What happened in each step: the actual values, or the forecast of a series that has no others."""
 
     def _outcome(self, name: str) -> Floats:
@@ -29,7 +30,7 @@ class RecordedSeries:
 
     def forecasts(self) -> dict[str, Floats]:
         """Each step as its forecast source gives it; what happened where that has nothing."""
-        issued = {name: data.forecast.mean_over(self.timeline.edges) for name, data in self._series.items()}
+        issued = {name: self._series[name].forecast.mean_over(self.timeline.edges) for name in self.outcomes}
         return {name: np.where(np.isnan(values), self.outcomes[name], values) for name, values in issued.items()}
 
     def known_at(self, now: int) -> dict[str, SeriesData]:
@@ -38,7 +39,10 @@ class RecordedSeries:
         for name, data in self._series.items():
             spec = site.series[name]
             until = min(spec.published_until(now, site.zone), now + site.schedule.horizon + LOOK_AHEAD)
-            ahead = data.actual if spec.published is not None and spec.forecast is None else data.forecast
+            if spec.published is not None and spec.forecast is None:
+                ahead = data.actual.between(now - HISTORY, until)
+            else:
+                ahead = data.forecast_at(now, now - HISTORY, until)
             past = data.actual.between(now - HISTORY, now).ended_by(now)
-            known[name] = SeriesData(ahead.between(now - HISTORY, until), past)
+            known[name] = SeriesData(ahead, past)
         return known

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gridhelm.models.core.errors import InputError
-from gridhelm.scheduler.cli.common import ClusterOption, CsvOption, JsonOption, ReportOption, parse_day, print_json
+from gridhelm.scheduler.cli.common import ClusterOption, CsvOption, JsonOption, ReportOption, err, parse_day, print_json
 
 if TYPE_CHECKING:
     from gridhelm.scheduler.backtest.batch import BacktestCase, BacktestResult
@@ -40,6 +40,8 @@ def command(
     if len(cases) > 1 and (report or csv):
         raise InputError("--report and --csv show one site over one span. Run the others separately.")
     check_files(cases[0].site, report, csv)
+    for warning in dict.fromkeys(warning for case in cases for warning in case.warnings):
+        err.print(f"warning: {warning}", soft_wrap=True)
 
     with progress_bar(sum(case.steps for case in cases) * len(policies)) as advance:
         results = run_cases(cases, policies, time_limit_s=time_limit, cluster=cluster, on_steps=advance)

@@ -87,6 +87,11 @@ def _forecasts(assessment: Mapping[str, Any]) -> Table:
         for lead, figures in leads.items():
             errors = (_number(figures[key], ".4g") for key in ("mae", "given_mae", "naive_mae"))
             table.add_row(name, lead.replace("_", " "), *errors, _number(figures["band_80_pct"], ".0f"))
+    table.caption = "\n".join(
+        f"{name} took '{other}' as an input {pct:.0f} % of the time."
+        for name, leads in assessment.items()
+        for other, pct in leads["next_day"].get("weather_used_pct", {}).items()
+    )
     return table
 
 

@@ -73,6 +73,10 @@ def _show(site: "Site", status: dict[str, Any]) -> None:
         lines.append(f"Today:      {money(status['cost_today'], site.currency)}{saved}")
     if "endurance_h" in status:
         lines.append(f"Endurance:  {figure(status['endurance_h'])} h as an island")
+    for name, feed in status.get("feeds", {}).items():
+        labels = {"fetched_at": "fetched", "known_until": "reaches to", "next_fetch": "next"}
+        times = (f", {label} {local_time(feed[key], site.zone)}" for key, label in labels.items() if feed[key])
+        lines.append(f"Feed:       {name} ({feed['feed']}) is {feed['state']}{''.join(times)}")
     width = max(map(len, site.assets))
     for name, setpoint in status.get("assets", {}).items():
         level = f", at {setpoint['soc_pct']:g} %" if "soc_pct" in setpoint else ""

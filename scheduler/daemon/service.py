@@ -22,6 +22,7 @@ from gridhelm.scheduler.daemon.clock import Clock, SystemClock
 from gridhelm.scheduler.daemon.control_loop import ControlLoop
 from gridhelm.scheduler.daemon.cycles.planner import BackgroundPlanner
 from gridhelm.scheduler.daemon.cycles.timetable import Timetable
+from gridhelm.scheduler.daemon.feeds import FeedPoller
 from gridhelm.scheduler.daemon.persistence import Checkpoint
 from gridhelm.scheduler.dispatch.alarm import Alarm
 
@@ -130,7 +131,7 @@ class Daemon:
         while True:
             self._wake.clear()
             self._turn()
-            if not (self._loop.cycles.is_busy(self._loop.now) or self._loading):
+            if not (self._loop.cycles.is_busy(self._loop.now) or self._loading or self._feeds.is_busy):
                 break
             self._wake.wait(LONGEST_WAIT_S)
         self._broker.control.flush(timeout_s)
@@ -140,7 +141,9 @@ class Daemon:
         with ExitStack() as stack:
             recorder = Recorder(site, self._state_dir / "influx")
             stack.callback(recorder.close)
-            self._planner = BackgroundPlanner(site, self._state_dir, self._wake.set)
+            self._feeds = FeedPoller(site, self._state_dir, recorder, self._wake.set)
+            stack.callback(self._feeds.close)
+            self._planner = BackgroundPlanner(site, self._state_dir, self._feeds.reader, self._wake.set)
             stack.callback(self._planner.close)
             loop = ControlLoop(site, self._state_dir, self._broker.control, recorder, now, checkpoint, paused=paused)
             self._loop = loop
@@ -178,15 +181,20 @@ class Daemon:
                 loop.disconnected()
             else:
                 loop.connected(now)
+        is_starting = self._feeds.is_starting
+        if self._feeds.poll(now):
+            loop.cycles.request("feed")
+        loop.reporter.feeds = self._feeds.status
         loop.turn(now, broker.meters.receive(), broker.control.receive(), planner.outcome(), self._problems())
         if loop.cycles.outdated:
             planner.abandon()
-        if planner.is_ready and (request := loop.request()):
+        if planner.is_ready and not is_starting and (request := loop.request()):
             planner.start(request)
 
     def _problems(self) -> Iterator[Alarm]:
         if trouble := self._broker.problem:
             yield Alarm("broker", None, trouble)
+        yield from self._feeds.problems()
         if self._refused_site:
             yield Alarm(
                 "site_file", None, f"the site file was not reloaded, and the old one stays: {self._refused_site}"

@@ -22,9 +22,10 @@ def fan_for(site: Site, plan: Plan, *, happened: bool) -> Fan:
     else:
         timeline = steps[: steps.index(steps.start + span - 1) + 1]
     reader, forecaster = SeriesReader(site), Forecaster(site)
-    series = {name: _known(site, reader, name, timeline) for name in site.used_series}
+    series = {name: _known(site, reader, name, timeline) for name in (*site.used_series, *site.weather_series)}
     for name, data in series.items():
-        if not len(data.forecast) and not len(data.actual):  # with no past to go on, there are only the plan's values
+        # With no past to go on, there are only the plan's values.
+        if not len(data.forecast) and not len(data.actual) and name in plan.series:
             series[name] = replace(data, forecast=Samples.on(steps.edges, plan.series[name]))
     scenarios = forecaster.scenarios(series, timeline, timeline.start, site.control.scenarios)
     ensemble = forecaster.ensemble(series, timeline, timeline.start)

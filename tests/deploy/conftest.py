@@ -12,6 +12,7 @@ from gridhelm.models.site import Site
 from gridhelm.scheduler.demo.lockstep import lockstep
 from tests.deploy.broker import DeployedBroker
 from tests.servers import InfluxDB
+from tests.web import WebServer
 
 START = 1767628800  # 2026-01-05 16:00 UTC
 MANUAL = (Path(__file__).parents[2] / "docs/deployment.md").read_text(encoding="utf-8")
@@ -40,17 +41,19 @@ class Hour:
     """Every message that an operator could read."""
 
 
-def yard(broker, database, certificates):
+def yard(broker, database, web, certificates):
     database.query("CREATE USER gridhelm WITH PASSWORD 'horse'; GRANT ALL ON energy TO gridhelm")
     hours = range(-24, 72)
     database.write(f"{name} value={day[h % 4]:f} {START + 3600 * h}" for name, day in SERIES.items() for h in hours)
     login = {"username": "gridhelm", "password": "horse", "ca_file": certificates.ca}
-    units = {name: "EUR/kWh" if name == "price" else "kW" for name in SERIES}
+    web.answer = {START + 3600 * h: SERIES["price"][h % 4] for h in hours}
+    series = {name: {"unit": "kW", "forecast": {"measurement": name}} for name in SERIES}
+    series["price"] = {"unit": "EUR/kWh", "forecast": {"feed": "json", "url": web.url}}
     return Site.model_validate(
         {"version": 1, "name": "yard", "timezone": "UTC", "currency": "EUR", "buses": {"site": "electricity"}}
         | {"schedule": {"horizon": "4h"}, "control": {"scenarios": 2}, "influx": database.settings | login}
         | {"mqtt": broker.login("gridhelm") | {"home_assistant": True, "valid_for": "2min"}}
-        | {"series": {name: {"unit": units[name], "forecast": {"measurement": name}} for name in SERIES}}
+        | {"series": series}
         | {"assets": {name: asset | {"bus": "site"} for name, asset in ASSETS.items()}}
     )
 
@@ -64,9 +67,10 @@ def hour(real_servers, tmp_path_factory, certificates):
     with (
         DeployedBroker(folder / "broker", certificates, ["gridhelm", "operator", "gateway"], more_acl=acl) as broker,
         InfluxDB(folder / "influx", admin=("admin", "staple"), tls=certificates) as database,
+        WebServer() as web,
         session(MqttSettings(**broker.login("operator")), ["#"], timeout_s=60) as operator,
     ):
-        site, problems, heard = yard(broker, database, certificates), set(), []
+        site, problems, heard = yard(broker, database, web, certificates), set(), []
         with lockstep(site, folder / "state", START, MqttSettings(**broker.login("gateway"))) as run:
 
             def let_pass(minutes):

@@ -53,9 +53,9 @@ class CycleSolver(Protocol):
 
 
 class Planner:
-    def __init__(self, site: Site, state_dir: Path, solver: CycleSolver) -> None:
+    def __init__(self, site: Site, state_dir: Path, solver: CycleSolver, reader: SeriesReader | None = None) -> None:
         self._site, self._public_site, self._solver = site, without_access(site), solver
-        self._archive = Archive(state_dir)
+        self._archive, self._reader = Archive(state_dir), reader or SeriesReader(site)
         self._contained = Containment()
         self._cache: SeriesCache | None = None
 
@@ -90,22 +90,21 @@ class Planner:
         self._archive.close()
 
     def _restored_cache(self) -> SeriesCache:
-        reader = SeriesReader(self._site)
         with self._contained("restoring the series from the archive"):
-            return SeriesCache(self._site, reader, self._archive.latest())
-        return SeriesCache(self._site, reader, None)
+            return SeriesCache(self._site, self._reader, self._archive.latest())
+        return SeriesCache(self._site, self._reader, None)
 
 
 class BackgroundPlanner:
     """Runs a `Planner` and its worker on a thread of their own, so that the control loop never waits."""
 
-    def __init__(self, site: Site, state_dir: Path, wake: Callable[[], None]) -> None:
+    def __init__(self, site: Site, state_dir: Path, reader: SeriesReader, wake: Callable[[], None]) -> None:
         self.worker = worker = SolverWorker(site)
-        self._planner, self._wake = Planner(site, state_dir, worker), wake
+        self._planner, self._wake = Planner(site, state_dir, worker, reader), wake
         self._thread = ThreadPoolExecutor(1, "planner")
         self._running: Future[CycleOutcome] | None = None
         self._began = time.monotonic()
-        reading_s = (site.influx.timeout if site.influx else 10) * 2 * (len(site.used_series) + 1)
+        reading_s = (site.influx.timeout if site.influx else 10) * 2 * (len(site.needed_series) + 1)
         self._longest_s = 2 * START_LIMIT_S + reading_s + 2 * site.daemon.solve_limit
         self._prepare()
 

@@ -9,9 +9,11 @@ import numpy as np
 
 from gridhelm.adapters.sources.reader import SeriesReader, Side
 from gridhelm.adapters.state_store import Cycle
+from gridhelm.adapters.state_store.archive import without_access
 from gridhelm.models.control.decision import HISTORY, LOOK_AHEAD
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.errors import InputError, ServiceError
+from gridhelm.models.core.issues import ISSUE_LEAD
 from gridhelm.models.core.samples import Samples, SeriesData
 from gridhelm.models.core.spec import DAY, HOUR, format_duration
 from gridhelm.models.core.timeline import Timeline, local_date, midnight, next_midnight
@@ -20,8 +22,6 @@ from gridhelm.models.site import Site
 from gridhelm.scheduler.dispatch.alarm import Alarm
 from gridhelm.scheduler.dispatch.plausibility import plausible_kw
 
-ISSUE_LEAD = 3 * HOUR
-"""The past is kept as it was forecast this long before. Its last revision would make the errors look too small."""
 LONGEST_SILENCE = 6 * HOUR
 _REVISED_FOR = DAY  # older values are read once a day
 _QUICK_FAILURE_S = 1
@@ -43,12 +43,7 @@ class SeriesCache:
         self._site, self._reader = site, reader
         self._edges: Ints = np.empty(0, np.int64)
         self._known: dict[str, _Known] = {}
-        self._remembered = {
-            name: (data.forecast, last.issued.get(name, Samples()), data.actual)
-            for name, data in (last.snapshot.series if last else {}).items()
-            # What a series held under another unit or source says nothing about it now.
-            if last and last.site.series[name] == site.series.get(name)
-        }
+        self._remembered = _remembered(site, last) if last else {}
         self._ceilings = _ceilings(site)
         self._slow_failures: dict[str | None, ServiceError] = {}
         self._complete_at = float(last.snapshot.now) if last else None
@@ -75,7 +70,7 @@ class SeriesCache:
             if len(so_far := telemetry.between(edges[present], now)):
                 actual = Samples(*(np.append(*parts) for parts in zip(_parts(actual), _parts(so_far), strict=True)))
             forecast = known.forecast.copy()
-            if len(actual):
+            if len(actual) or name in self._site.weather_series:
                 forecast[:present] = known.issued[:present]
             series[name] = SeriesData(Samples.on(edges, forecast), actual)
             self.issued[name] = Samples.on(edges, known.issued).between(edges[present], now + ISSUE_LEAD + DAY)
@@ -92,7 +87,7 @@ class SeriesCache:
             return
         end = next_midnight(now, site.zone) + site.schedule.horizon + LOOK_AHEAD + 2 * HOUR
         self._edges = edges = Timeline.aligned(start, end, site.schedule.step, site.zone).edges
-        for name in site.foreseen_series:
+        for name in (*site.foreseen_series, *site.weather_series):
             parts = self._remembered.pop(name, (Samples(), Samples(), Samples()))
             if known := self._known.get(name):
                 forecast, issued, actual = known.forecast, known.issued, known.actual
@@ -129,7 +124,8 @@ class SeriesCache:
                 self._slow_failures[server] = error  # one time-out a cycle, not one for each series
             self._report(name, f"its last good values are used, as it cannot be read: {error}")
             return None
-        known.complete.add(side)
+        if len(samples):  # a feed may not have answered yet
+            known.complete.add(side)
         values = np.full(len(edges) - 1, np.nan)
         values[first:] = (samples.ended_by(now) if side == "actual" else samples).mean_over(edges[first:], 0.5)
         values[edges[:-1] >= end] = np.nan
@@ -140,6 +136,18 @@ class SeriesCache:
 
     def _report(self, name: str, message: str) -> None:
         self.problems.append(Alarm("series", name, message))
+
+
+def _remembered(site: Site, last: Cycle) -> dict[str, tuple[Samples, Samples, Samples]]:
+    """What a side held under another unit or source says nothing about it now. The other side keeps its past."""
+    kept, specs, nothing = {}, without_access(site).series, Samples()
+    for name, data in last.snapshot.series.items():
+        before, spec = last.site.series[name], specs.get(name)
+        if spec and spec.conversion == before.conversion:
+            is_same = spec.forecast == before.forecast and spec.published == before.published
+            forecasts = (data.forecast, last.issued.get(name, nothing)) if is_same else (nothing, nothing)
+            kept[name] = *forecasts, data.actual if spec.actual == before.actual else nothing
+    return kept
 
 
 def _ceilings(site: Site) -> dict[str, float]:

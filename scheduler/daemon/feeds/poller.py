@@ -57,7 +57,8 @@ class FeedPoller:
         """All of the site's series, with feeds as they are held."""
         self.status: dict[str, dict[str, Any]] = {}
         self._problems: list[Alarm] = []
-        self._began, self._reviewed = time.monotonic(), object()
+        self._began = time.monotonic()
+        self._reviewed: tuple[float, list[Subscription]] = (0, [])
         self._has_news, self._saving = threading.Event(), threading.Lock()
         self._is_closed = False
         self._store_trouble: str | None = None
@@ -66,7 +67,9 @@ class FeedPoller:
 
     @property
     def is_busy(self) -> bool:
-        return any(feed.is_fetching for feed in self._feeds.values()) or self._has_news.is_set()
+        """A request is under way, or its outcome has not been polled yet."""
+        is_fetching = any(feed.is_fetching for feed in self._feeds.values())
+        return is_fetching or self._has_news.is_set() or self._reviewed[1] != self._subscriptions()
 
     @property
     def is_starting(self) -> bool:
@@ -80,7 +83,7 @@ class FeedPoller:
             if not feed.is_fetching and feed.subscription.is_due(now):
                 feed.is_fetching = True
                 threading.Thread(target=self._fetch, args=(key, feed, now), name="feed", daemon=True).start()
-        state = now // MINUTE, [feed.subscription for feed in self._feeds.values()]
+        state = now // MINUTE, self._subscriptions()
         if state != self._reviewed:
             self._reviewed = state
             self._review(now)
@@ -97,6 +100,9 @@ class FeedPoller:
         """A request that is under way is left to end, and its reply is dropped."""
         with self._saving:
             self._is_closed = True
+
+    def _subscriptions(self) -> list[Subscription]:
+        return [feed.subscription for feed in self._feeds.values()]
 
     def _open(self, name: str, side: Side, service: Service[Feed]) -> Source:
         site, is_forecast = self._site, side == "forecast"
@@ -132,9 +138,10 @@ class FeedPoller:
         finally:
             horizon = now + self._site.schedule.horizon
             had, has = before.known_until(now), after.known_until(now)
+            feed.subscription = after
             if has > had and had < horizon and (after.publication or had <= now):
                 self._has_news.set()
-            feed.subscription, feed.is_fetching = after, False
+            feed.is_fetching = False
             self._wake()
 
     def _keep(self, key: str, feed: HeldFeed, after: Subscription, now: float) -> None:

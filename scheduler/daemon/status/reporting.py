@@ -59,6 +59,8 @@ class Reporter:
         self._follower, self._monitor = dispatcher.follower, dispatcher.monitor
         self.events = EventLog(recorder, contained)
         self.status = offline_status("it is starting")
+        self.feeds: Mapping[str, Mapping[str, Any]] = {}
+        """The state of each, which only the shell can see."""
         self._outcome: CycleOutcome | None = None
         self._cycle_figures: Mapping[str, float] = {}
         self._reported: object = None
@@ -76,7 +78,7 @@ class Reporter:
         self.events.update(now, [*self._problems(operation), *others, *self._monitor.problems(now)])
         reasons = [(name, setpoint.source, setpoint.reason) for name, setpoint in self._dispatcher.setpoints.items()]
         troubles = [(problem.kind, problem.subject) for problem in self.events.problems]
-        subject = now // MINUTE, self._outcome, operation.paused, self._follower.intended, reasons, troubles
+        subject = now // MINUTE, self._outcome, operation.paused, self._follower.intended, reasons, troubles, self.feeds
         if subject != self._reported:
             self._reported = subject
             self.note(operation, lasting_s=MINUTE)
@@ -128,6 +130,7 @@ class Reporter:
             "planned_at": saved and iso(saved.plan.timeline.start),
             **{key: saved.figures[key] for key in _SHOWN_FIGURES if saved and key in saved.figures},
             **{key: round(amount, 2) + 0.0 for key, amount in operation.daily_cost.items()},
+            **({"feeds": self.feeds} if self.feeds else {}),
             "assets": {
                 name: setpoint_json(setpoint.model_copy(update={"band": None, "explanation": None}))
                 | ({"soc_pct": round(levels_pct[name], 1)} if name in levels_pct else {})
