@@ -30,13 +30,13 @@ _UNITS = {
 
 @dataclass(frozen=True, eq=False)
 class Fan:
-    """The futures of a site's series, as seen at the timeline's start."""
+    """The scenarios of a site's series, as seen at the timeline's start."""
 
     timeline: Timeline
     scenarios: Mapping[str, Floats]
     """Scenarios × steps. Row 0 is the central forecast."""
     paths: Mapping[str, Floats]
-    """Paths × steps: the many futures that the scenarios were reduced from."""
+    """Paths × steps: the many paths that the scenarios were reduced from."""
     path_weights: Floats
     is_past: bool = False
     """The schedule's own series are what then happened. Otherwise they are what it was planned on."""

@@ -21,7 +21,7 @@ from gridhelm.models.site import Site
 
 
 def certain(series: Mapping[str, Floats]) -> Scenarios:
-    """The one future in which the series are as given."""
+    """The one scenario in which the series are as given."""
     return Scenarios({name: values[None] for name, values in series.items()}, np.ones(1), series)
 
 

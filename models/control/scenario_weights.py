@@ -30,7 +30,7 @@ def _has_peak_charge(site: Site) -> bool:
 
 
 def _with_spike(timeline: Timeline, scenarios: Scenarios) -> Scenarios:
-    """One rare future in which the net load is far above its forecast for some hours.
+    """One rare scenario in which the net load is far above its forecast for some hours.
 
     A few scenarios never hold such a spike, and a store that is empty when it comes sets the peak for a month.
     """

@@ -15,7 +15,7 @@ Columns = dict[str, Floats]
 
 @dataclass(frozen=True)
 class Violation:
-    """A wish that could not be met. `amount` is the worst miss, in the unit that `rule` names or else in kW."""
+    """A soft limit that could not be met. `amount` is the worst miss, in the unit that `rule` names or else in kW."""
 
     asset: str
     rule: str

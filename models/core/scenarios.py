@@ -1,4 +1,4 @@
-"""A few weighted futures of a site's series."""
+"""A few weighted scenarios of a site's series."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""What the site's series will do: a central forecast, and a few weighted futures around it."""
+"""What the site's series will do: a central forecast, and a few weighted scenarios around it."""
 
 from gridhelm.models.forecasting.assessment import assess
 from gridhelm.models.forecasting.distributions import Distribution, sample_paths

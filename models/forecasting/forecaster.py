@@ -1,4 +1,4 @@
-"""A site's futures: many joint paths of its series, reduced to a few scenarios."""
+"""A site's scenarios: many joint paths of its series, reduced to a few scenarios."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal

@@ -20,7 +20,7 @@ MOST_BRANCHES = 12
 _FEWEST_A_HAZARD = 3
 _MOST_HAZARDS = 12
 _TRUNK_SHARE = 0.5
-"""Of the futures without a fault. Only the trunk branches: with less weight it would take a fault as certain."""
+"""Of the scenarios without a fault. Only the trunk branches: with less weight it would take a fault as certain."""
 
 
 @dataclass(frozen=True, eq=False)

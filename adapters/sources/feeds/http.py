@@ -40,7 +40,7 @@ class FeedError(ServiceError):
         self.retry_after_s = retry_after_s
 
 
-class Reply(NamedTuple):
+class HttpReply(NamedTuple):
     status: int
     headers: Message
     body: bytes
@@ -52,7 +52,7 @@ class Http:
         spellings = {spell(text) for text in feed.secrets for spell in (str, quote, quote_plus)}
         self._secrets = sorted(spellings, key=len, reverse=True)
 
-    def get(self, url: str, headers: Mapping[str, str] | None = None) -> Reply:
+    def get(self, url: str, headers: Mapping[str, str] | None = None) -> HttpReply:
         """The reply at the end of any redirects, whatever its status."""
         for _ in range(MOST_REDIRECTS + 1):
             reply = self._exchange(urlsplit(url), headers or {})
@@ -73,7 +73,7 @@ class Http:
             url = target
         raise FeedError(f"redirects more than {MOST_REDIRECTS} times")
 
-    def body(self, reply: Reply) -> bytes:
+    def body(self, reply: HttpReply) -> bytes:
         """Of a reply that says that all is well."""
         if reply.status == 200:
             return reply.body
@@ -97,7 +97,7 @@ class Http:
         words = "".join(char if char.isprintable() else " " for char in self.hidden(str(text))[:4000]).split()
         return " ".join(words)[:200]
 
-    def _exchange(self, address: SplitResult, headers: Mapping[str, str]) -> Reply:
+    def _exchange(self, address: SplitResult, headers: Mapping[str, str]) -> HttpReply:
         deadline, timeout_s = time.monotonic() + self._feed.timeout, self._feed.timeout
         target = quote(f"{address.path or '/'}?{address.query}".removesuffix("?"), safe="%/?&=+:,;@$!*'()[]~")
         try:
@@ -110,7 +110,7 @@ class Http:
                 try:
                     connection.request("GET", target, headers={**_HEADERS, **headers})
                     with connection.getresponse() as response:
-                        reply = Reply(response.status, response.headers, response.read(MOST_BYTES + 1))
+                        reply = HttpReply(response.status, response.headers, response.read(MOST_BYTES + 1))
                         is_cut_off = bool(response.length)
                 finally:
                     timer.cancel()
@@ -156,7 +156,7 @@ def _cut(connection: socket.socket) -> None:
         socket.socket.shutdown(connection, socket.SHUT_RDWR)  # beneath TLS, whose state is the reading thread's
 
 
-def _whole(reply: Reply, is_cut_off: bool) -> bytes:
+def _whole(reply: HttpReply, is_cut_off: bool) -> bytes:
     body = reply.body
     if len(body) <= MOST_BYTES and body and reply.headers["Content-Encoding"] == "gzip":
         inflater = zlib.decompressobj(zlib.MAX_WBITS | 16)

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridhelm.adapters.sources.feeds.http import FeedError, Http, Reply, text_of
+from gridhelm.adapters.sources.feeds.http import FeedError, Http, HttpReply, text_of
 from gridhelm.adapters.sources.rows import row_lengths
 from gridhelm.models.core.samples import Samples
 from gridhelm.models.core.spec import DAY, HOUR
@@ -87,10 +87,10 @@ class Service(Generic[FeedT]):
             flaw = "it has not the form that the service describes"
         raise FeedError(f"{self} sent a reply that cannot be used: {flaw.rstrip('.')}.")
 
-    def get(self, path: str, query: Mapping[str, object]) -> Reply:
+    def get(self, path: str, query: Mapping[str, object]) -> HttpReply:
         return self.http.get(f"{self.origin}{path}?{urlencode(query)}")
 
-    def json(self, reply: Reply) -> Any:
+    def json(self, reply: HttpReply) -> Any:
         text = text_of(self.http.body(reply))
         try:
             return json.loads(text)
