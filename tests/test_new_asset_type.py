@@ -16,7 +16,7 @@ from gridhelm.models.assets import ASSET_TYPES, Device, Generator
 from gridhelm.models.checker.audit import Context, certify
 from gridhelm.models.checker.inspection import RULES
 from gridhelm.models.control.planning import checked_plan
-from gridhelm.models.core.errors import PlanningError
+from gridhelm.models.core.errors import InputError, PlanningError
 from gridhelm.models.dispatch.plan_setpoints import setpoints_at
 from gridhelm.models.optimisation.solver import Solver
 from gridhelm.models.reasons import explain
@@ -104,6 +104,16 @@ def test_it_follows_them_in_the_simulated_plant(site_file):
 def test_home_assistant_can_override_it(site_file):
     entities = {topic.split("/")[-2]: json.loads(text) for topic, text in discovery_messages(load_site(site_file))}
     assert (entities["override-stack"]["min"], entities["override-stack"]["max"]) == (0, 40)
+
+
+def test_its_device_takes_the_values_that_it_has(site_file, tmp_path):
+    def with_setpoint(mapping):
+        (path := tmp_path / "site.yaml").write_text(SITE.replace("0.12}", f"0.12, device: {{setpoint: {mapping}}}}}"))
+        return load_site(path)
+
+    assert with_setpoint("{power: {topic: stack/set, unit: W}}").assets["stack"].device
+    with pytest.raises(InputError, match="'running' is for converter, generator, job"):
+        with_setpoint("{running: {topic: stack/run}}")
 
 
 def test_a_type_that_lacks_an_answer_fails_where_it_is_defined():

@@ -52,7 +52,7 @@ class Write(NamedTuple):
         return cls(register.table, register.address, register.pack(number))
 
 
-class Connection:
+class ModbusConnection:
     """Opens itself when it is used. For one thread."""
 
     def __init__(self, settings: ModbusSettings) -> None:
@@ -110,7 +110,7 @@ class Connection:
 class Unit:
     """One device on a connection. Each method raises `DeviceUnreachable` or `RequestRefused`."""
 
-    def __init__(self, connection: Connection, settings: ModbusSettings) -> None:
+    def __init__(self, connection: ModbusConnection, settings: ModbusSettings) -> None:
         self.connection, self.settings = connection, settings
         self._has_single_write = True
 
@@ -162,7 +162,7 @@ def units_by_connection(devices: Mapping[str, ModbusSettings]) -> list[dict[str,
             if first and getattr(settings, key) != getattr(first.settings, key):
                 problem = f"{first_name} is on the same line with {getattr(first.settings, key)}"
                 raise InputError(f"assets.{name}.device.modbus.{key}: {problem}. All on a line must agree.")
-        group[name] = Unit(first.connection if first else Connection(settings), settings)
+        group[name] = Unit(first.connection if first else ModbusConnection(settings), settings)
     return list(groups.values())
 
 

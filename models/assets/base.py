@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import model_validator
 
 from gridhelm.models.core.arrays import Floats
-from gridhelm.models.core.errors import KeyPath
+from gridhelm.models.core.errors import KeyPath, SpecError
 from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import HOUR, Name, Spec
@@ -70,8 +70,12 @@ class Asset(Spec):
 
     @model_validator(mode="after")
     def _check_device(self) -> Self:
-        if self.device:
-            self.device.check_fits(self.type)
+        for side, key, field in self.device.needs() if self.device else ():
+            types = sorted(name for name, kind in ASSET_TYPES.items() if field in getattr(kind, f"{side}_fields"))
+            if self.type not in types:
+                raise SpecError(
+                    ("device", side, key), f"a {self.type} has no such {side}: '{key}' is for {', '.join(types)}"
+                )
         return self
 
     @abstractmethod

@@ -24,24 +24,12 @@ from gridhelm.models.settings.modbus import (
 
 Scalar = bool | int | float | str
 
-_SWITCHED = {"generator", "converter", "job"}
-_CONTROLLED = _SWITCHED | {"storage", "renewable", "load"}
-_ONLY_FOR = {
-    ("setpoint", "power"): _CONTROLLED,
-    ("setpoint", "valid_for"): _CONTROLLED,
-    ("setpoint", "enable"): _CONTROLLED,
-    ("setpoint", "release"): _CONTROLLED,
-    ("setpoint", "heartbeat"): _CONTROLLED,
-    ("setpoint", "running"): _SWITCHED,
-    ("setpoint", "shift"): {"load"},
-    ("setpoint", "shed"): {"load"},
-    ("telemetry", "soc"): {"storage"},
-    ("telemetry", "max_charge_power"): {"storage"},
-    ("telemetry", "max_discharge_power"): {"storage"},
-    ("telemetry", "running"): _SWITCHED,
-    ("telemetry", "available_power"): {"renewable"},
+_SETPOINT_KEYS = {
+    **dict.fromkeys(("power", "valid_for", "enable", "release", "heartbeat"), "power_kw"),
+    "running": "running",
+    "shift": "shift_kw",
+    "shed": "shed_kw",
 }
-
 READING_KEYS = {
     "power": "power_kw",
     "soc": "soc_pct",
@@ -249,9 +237,7 @@ class DeviceMapping(Spec):
             raise SpecError(("modbus",), "no value names a 'register'. Map some, or add 'sunspec: true'")
         return self
 
-    def check_fits(self, asset_type: str) -> None:
-        """Refuses a value that this type of asset does not have. Paths are relative to the asset."""
-        for (side, key), types in _ONLY_FOR.items():
-            if getattr(getattr(self, side), key) and asset_type not in types:
-                problem = f"a {asset_type} has no such {side}: '{key}' is for {', '.join(sorted(types))}"
-                raise SpecError(("device", side, key), problem)
+    def needs(self) -> Iterator[tuple[str, str, str]]:
+        """The side and key of each mapped value, and the field of a setpoint or a reading that it stands for."""
+        for side, fields in (("setpoint", _SETPOINT_KEYS), ("telemetry", READING_KEYS)):
+            yield from ((side, key, field) for key, field in fields.items() if getattr(getattr(self, side), key))
