@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridhelm.adapters.tables.spelling import read_stamp
 from gridhelm.adapters.tables.table import Table
 from gridhelm.adapters.text_file import quote
 from gridhelm.models.core.arrays import Flags, Floats
@@ -50,6 +51,16 @@ def is_placeholder(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return _read_number(cell) is not None
+
+
+def is_zero(cell: str) -> bool:
+    number = _read_number(cell)
+    return number is not None and 0 in (number.point, number.comma)
+
+
+def holds_numbers(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.sample(column)[:100] if not is_placeholder(cell)]
+    return sum(is_number(cell) and not read_stamp(cell) for cell in cells) > len(cells) / 2
 
 
 def read_numbers(table: Table, column: int, rows: Flags, decimal: str | None, unit: Unit, notes: list[str]) -> Floats:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from pathlib import Path
 
+from gridhelm.adapters.tables.headings import calendar_columns
 from gridhelm.adapters.tables.spelling import looks_like_time, read_stamp
-from gridhelm.adapters.text_file import MEGABYTE, decode, quote, read_bytes
+from gridhelm.adapters.text_file import MEGABYTE, decode, quote
 from gridhelm.models.core.errors import InputError
 
 LARGEST_FILE = 50 * MEGABYTE
@@ -22,7 +23,6 @@ HEAD_ROWS = 300
 
 _SEPARATORS = "\t;|,"  # a comma also stands in numbers and dates, so it comes last
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx without a password, or as CSV",
     b"\x1f\x8b": "a compressed file. Unpack it",
     b"%PDF": "a PDF document. Export the data as CSV or .xlsx",
     b"PAR1": "a Parquet file. Export the data as CSV",
@@ -40,6 +40,8 @@ class Sheet:
     """In a workbook."""
     is_turned: bool = False
     """The file's columns are the rows."""
+    hides_percent: bool = False
+    """A cell that shows 25 % is read as 0.25."""
 
     def __str__(self) -> str:
         return str(self.path) if self.name is None else f"{self.path}, sheet {quote(self.name)}"
@@ -51,15 +53,17 @@ class Sheet:
         return f"{'column' if self.is_turned else 'line' if self.name is None else 'row'} {line}"
 
 
-def read_sheets(path: Path) -> list[Sheet]:
-    content = read_bytes(path, LARGEST_FILE)
+def read_sheets(path: Path, content: bytes) -> list[Sheet]:
     for signature, what in _OTHER_FORMATS.items():
         if content.startswith(signature):
             raise InputError(f"{path}: this is {what}.")
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from gridhelm.adapters.tables.workbook import read_workbook  # openpyxl is slow to import
 
-        sheets = [Sheet(path, *_within_limits(path, rows), name=name) for name, rows in read_workbook(path, content)]
+        sheets = [
+            Sheet(path, *_within_limits(path, rows), name=name, hides_percent=hides_percent)
+            for name, rows, hides_percent in read_workbook(path, content)
+        ]
     else:
         sheets = [_split(path, _checked_text(path, decode(content)))]
     if not any(sheet.rows for sheet in sheets):
@@ -73,8 +77,13 @@ def _checked_text(path: Path, text: str) -> str:
         raise InputError(f"{path}, line {line}: this is not text, or the file is damaged. Export it as CSV or .xlsx.")
     if markup := re.match(r"\s*(?:(<[!?a-zA-Z][^>,;\t]*>\s*<)|\{\s*\"|\[\s*[\[{])", text):
         what = "a web page or XML" if markup[1] else "JSON"
-        raise InputError(f"{path}: this is {what}, not a table. Export the data as CSV or .xlsx.")
-    _check_size(path, text.count("\n") - HEAD_ROWS, 0)
+        mend = (
+            "Open it in a spreadsheet, and save it as .xlsx"
+            if path.suffix.lower() == ".xls"
+            else "Export the data as CSV or .xlsx"
+        )
+        raise InputError(f"{path}: this is {what}, not a table. {mend}.")
+    check_size(path, text.count("\n") - HEAD_ROWS, 0)
     if long := re.search(rf"^[^\n]{{{LONGEST_LINE + 1}}}", text, re.MULTILINE):
         line = text.count("\n", 0, long.start()) + 1
         raise InputError(
@@ -83,7 +92,7 @@ def _checked_text(path: Path, text: str) -> str:
     return text
 
 
-def _check_size(path: Path, rows: int, cells: int) -> None:
+def check_size(path: Path, rows: int, cells: int) -> None:
     if rows > MOST_ROWS or cells > MOST_CELLS:
         limit = f"{MOST_ROWS:,} rows" if rows > MOST_ROWS else f"{MOST_CELLS:,} cells"
         raise InputError(f"{path}: the file has more than the limit of {limit}. Export less, or use InfluxDB.")
@@ -93,7 +102,7 @@ def _within_limits(path: Path, numbered: Iterable[tuple[int, Sequence[str]]]) ->
     rows, lines, cells = [], [], 0
     for line, row in numbered:
         cells += len(row)
-        _check_size(path, line - HEAD_ROWS, cells)
+        check_size(path, line - HEAD_ROWS, cells)
         if any(row[MOST_COLUMNS:]):
             raise InputError(f"{path}: the table has more than the limit of {MOST_COLUMNS:,} columns. Export fewer.")
         if "".join(row).strip():
@@ -104,7 +113,7 @@ def _within_limits(path: Path, numbered: Iterable[tuple[int, Sequence[str]]]) ->
 
 def _split(path: Path, text: str) -> Sheet:
     separator = _separator(list(islice(filter(str.strip, io.StringIO(text[:MEGABYTE])), HEAD_ROWS)))
-    _check_size(path, 0, text.count(separator) if separator else 0)
+    check_size(path, 0, text.count(separator) if separator else 0)
     return Sheet(path, *_within_limits(path, _records(path, io.StringIO(text), separator)), separator)
 
 
@@ -119,6 +128,10 @@ def _separator(lines: list[str]) -> str:
 
     merits = {mark: timed_rows(mark) for mark in _SEPARATORS if any(mark in line for line in lines)}
     best = max(merits, key=merits.__getitem__, default="")
+    if best and 2 * merits[best] < len(lines):  # a month, a day and an hour in columns do not look like a time
+        headers = (mark for mark in merits for line in lines if calendar_columns(_cells(line[:10_000], mark)))
+        if mark := next(headers, None):
+            return mark
     return "" if not best or (2 * merits[best] < len(lines) and 2 * merits[best] < timed_rows("")) else best
 
 
@@ -156,11 +169,15 @@ def _upright(sheet: Sheet) -> Sheet:
     def dates(row: Sequence[str]) -> int:
         return sum(bool((stamp := read_stamp(cell.strip())) and stamp.date) for cell in row)
 
-    if dates(sheet.rows[0]) < 3 or any(map(dates, sheet.rows[1:HEAD_ROWS])):
+    top = next((place for place, row in enumerate(sheet.rows[:20]) if dates(row) >= 3), None)
+    if top is None or any(map(dates, sheet.rows[top + 1 : HEAD_ROWS])):
         return sheet
-    _check_size(sheet.path, 0, len(sheet.rows) * max(map(len, sheet.rows)))
-    rows: list[Sequence[str]] = list(zip_longest(*sheet.rows, fillvalue=""))
-    return replace(sheet, rows=rows, lines=list(range(1, len(rows) + 1)), is_turned=True)
+    if top and 2 * dates(sheet.rows[top]) <= sum(map(bool, sheet.rows[top])):  # a title
+        return sheet
+    check_size(sheet.path, 0, len(sheet.rows) * max(map(len, sheet.rows)))
+    rows: list[Sequence[str]] = list(zip_longest(*sheet.rows[top:], fillvalue=""))
+    titles: list[Sequence[str]] = [(" ".join(row),) for row in sheet.rows[:top]]
+    return replace(sheet, rows=titles + rows, lines=[0] * top + list(range(1, len(rows) + 1)), is_turned=True)
 
 
 def _unwrapped(sheet: Sheet) -> Sheet:
@@ -172,4 +189,5 @@ def _unwrapped(sheet: Sheet) -> Sheet:
         return sheet
     texts = ((sheet.separator or ",").join(row).rstrip(sheet.separator)[:LONGEST_LINE] for row in sheet.rows)
     cells = (_cells(text, separator) for text in texts)
-    return Sheet(sheet.path, *_within_limits(sheet.path, zip(sheet.lines, cells, strict=True)), separator, sheet.name)
+    rows, lines = _within_limits(sheet.path, zip(sheet.lines, cells, strict=True))
+    return replace(sheet, rows=rows, lines=lines, separator=separator)

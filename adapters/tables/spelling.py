@@ -66,6 +66,10 @@ _SPAN = re.compile(r" (?:-|to|bis) | ?[–—] ?|/(?=\d{4}-\d\d-)|(?<=:\d\d)-(?=
 _HOURS = re.compile(r"(\d\d?) ?[-–] ?(\d\d?)")
 _COMPACT = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[T :_-]?(\d\d)(\d\d)(\d\d)?(Z|[-+][\d:]+)?", re.IGNORECASE)
 _WITHOUT_COLON = re.compile(r"(.*\d.*[ T_])(\d\d?)(?:[.h-](\d\d)(?:[.-](\d\d))?|h)?( ?[a-z][a-z.]*|\+[\d:]+)?", re.I)
+_YEARLESS = re.compile(
+    r"(?P<day>\d\d?(?P<mark>[./-])\d\d?|[^\W\d]{3,9}\.?[ -]\d\d?|\d\d?\.?[ -][^\W\d]{3,9})(?P<dot>\.?)"
+    r"(?:[ ,T]+(?P<clock>\d\d?:\d\d.*))?"
+)
 _SERIAL_DAYS = (29_221, 73_051)  # a spreadsheet's numbers for 1980 and 2100
 _SERIAL_EPOCH = 25_569
 _UNIX_SECONDS = (3e8, 7e9)
@@ -196,10 +200,20 @@ def read_numeric_stamp(text: str) -> Stamp | None:
     return _at(seconds, 0) if seconds >= _UNIX_SECONDS[0] else None
 
 
+def read_yearless_stamp(text: str) -> Stamp | None:
+    """'01/15 14:00', '15.01.' or 'Jan 15, 2:00 pm', placed in a leap year. '15.01' alone is a number."""
+    if len(text) > 40 or not (parts := _YEARLESS.fullmatch(text)):
+        return None
+    if parts["mark"] == "." and not (parts["dot"] or parts["clock"]):
+        return None
+    stamp = read_stamp(f"{parts['day']}{parts['mark'] or ' '}2000 {parts['clock'] or ''}".strip())
+    return stamp if stamp and stamp.date else None
+
+
 def _at(seconds: float, zone: int | None) -> Stamp:
     return Stamp(_certain(int(seconds // DAY)), seconds % DAY, zone)
 
 
 def looks_like_time(cell: str) -> bool:
     text = cell.strip()
-    return bool(read_stamp(text) or read_numeric_stamp(text))
+    return bool(read_stamp(text) or read_numeric_stamp(text) or (":" in text and read_yearless_stamp(text)))

@@ -3,34 +3,19 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise, repeat
 from zoneinfo import ZoneInfo
 
-from gridhelm.adapters.tables.spelling import Stamp, read_numeric_stamp, read_stamp
+from gridhelm.adapters.tables.headings import calendar_columns, is_end, is_hour, is_period, is_time, words
+from gridhelm.adapters.tables.spelling import Stamp, read_numeric_stamp, read_stamp, read_yearless_stamp
 from gridhelm.adapters.tables.table import Table
 from gridhelm.adapters.tables.zones import abbreviated, zone_named_in
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.spec import DAY
 
-
-def _words(pattern: str) -> Callable[[str], bool]:
-    """Whether a heading has one of these words; 'validTo' has two."""
-    word = re.compile(rf"(?<![^\W\d_])({pattern})(?![^\W\d_])")
-    return lambda heading: bool(word.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
-
-
-_is_time = _words(r"\w*(time|date|stamp|zeit|datum|tid)\w*|ts|epoch|unix|start|from|von|fecha|data|day|end|to|bis")
-_says_start = _words(r"start\w*|begin\w*|from|von|anfang|van|fra")
-_says_end = _words(r"end(e|ing|time|date|zeit\w*|datum)?|to|till?|until|stop|bis|tot|fin|fine|hasta|slutt?|he")
-_is_bookkeeping = _words(r"creat\w+|updat\w+|modified|issued?|publi\w+|exported|retrieved|run|reference")
-_is_hour = _words(r"hours?|hr|he|stunde|heure|hora|ora|uur|timme|time|zeit|uhrzeit|klo|aika")
-_is_period = _words(r"\w*period[eo]?|interval|quarter|viertelstunde|position|slot|sp|isp|ptu|mtu")
-_CALENDAR_PARTS = ("year|yyyy|jahr", "month|mm|mo|monat", "day|dd|dy|tag", "hour|hh|hr|stunde", "minute|min")
+_is_bookkeeping = words(r"creat\w+|updat\w+|modified|issued?|publi\w+|exported|retrieved|run|reference")
 _ZONE = re.compile(r"(UTC)?[-+]\d\d:?\d\d|[A-Z][a-z]+(/[A-Z]\w+)+")
 _TIGHT_SPAN = re.compile(r"(?<![\dT:])(\d\d?:\d\d(?::\d\d)?)-(\d\d?:\d\d(?::\d\d)?)$")
-
-
-def _is_end(heading: str) -> bool:
-    return _says_end(heading) and not _says_start(heading)
 
 
 @dataclass(frozen=True)
@@ -43,6 +28,7 @@ class TimeTexts:
     """Each row's number within its day, counted from 1."""
     are_ends: bool = False
     """By their heading."""
+    has_year: bool = True
 
 
 @dataclass(frozen=True)
@@ -68,8 +54,10 @@ def time_texts(table: Table, named: Sequence[str], home: ZoneInfo) -> TimeTexts:
     if not any(one.is_dated for one in found):
         if parts := _calendar_parts(table):
             return parts
-        likely = [place for place in columns if named or _is_time(table.label(place))] or columns[:1]
-        found += _candidates(table, likely, read_numeric_stamp)
+        likely = [place for place in columns if named or is_time(table.label(place))] or columns[:1]
+        yearless = _candidates(table, likely, read_yearless_stamp)
+        found = [one for one in found if one.column not in [other.column for other in yearless]]  # '01-15' as hours
+        found += yearless or _candidates(table, likely, read_numeric_stamp)
     dated, clocks = [one for one in found if one.is_dated], [one for one in found if not one.is_dated]
     if not dated:
         names = ", ".join(table.name(place) for place in columns[:10])
@@ -78,12 +66,12 @@ def time_texts(table: Table, named: Sequence[str], home: ZoneInfo) -> TimeTexts:
     dated = _preferring(dated, lambda one: not _is_bookkeeping(one.label))
     whole = [one for one in dated if one.has_clock and (len(set(one.stamps)) > 1 or not clocks)]
     start, end = _start_and_end(table, whole or dated, home)
-    times = TimeTexts((start.column,), _cells(table, start.column), start.read, are_ends=_is_end(start.label))
+    times = TimeTexts((start.column,), _cells(table, start.column), start.read, are_ends=is_end(start.label))
     if end and (whole or not clocks):
         times = replace(times, ends=table.cells(end.column))
     if not whole:
         times = _with_time_of_day(table, times, clocks, [place for place in columns if place != start.column], home)
-    return _with_zone_column(table, times, home)
+    return replace(_with_zone_column(table, times, home), has_year=start.read is not read_yearless_stamp)
 
 
 def _candidates(table: Table, columns: list[int], read: Callable[[str], Stamp | None]) -> list[_Candidate]:
@@ -105,7 +93,7 @@ def _start_and_end(table: Table, found: list[_Candidate], home: ZoneInfo) -> tup
     # A query's bounds and a forecast's time of issue stand in many rows alike.
     most = max(len(set(one.stamps)) for one in found)
     found = _preferring(found, lambda one: len(set(one.stamps)) > most / 2)
-    ends = [one for one in found if _is_end(one.label) or any(_follows(one, other) for other in found)]
+    ends = [one for one in found if is_end(one.label) or any(_follows(one, other) for other in found)]
     starts = [one for one in found if one not in ends] or ends
 
     def zone(one: _Candidate) -> object:
@@ -115,25 +103,31 @@ def _start_and_end(table: Table, found: list[_Candidate], home: ZoneInfo) -> tup
     start = starts[0]
     if any(not _agree(start, other) for other in starts[1:]):
         names = " or ".join(table.name(one.column) for one in starts)
-        raise InputError(f"{table.sheet}: a row's time may be in column {names}. Set 'time' to one of them.")
+        mend = "Set 'time' to the one that has its start."
+        if all(len(one.stamps) == len(start.stamps) for one in starts):
+            earliest = min(starts, key=lambda one: sum(map(_moment, one.stamps)))
+            mend += f" Of a start and an end, that is the earlier: time: {table.name(earliest.column)}."
+        raise InputError(f"{table.sheet}: a row's time may be in column {names}. {mend}")
     return start, next((one for one in ends if one is not start and zone(one) == zone(start)), None)
 
 
 def _follows(end: _Candidate, start: _Candidate) -> bool:
     """Whether each row's `end` is the `start` of the row that comes next in time."""
-    starts, ends = start.stamps[:20], end.stamps[:20]
-    if len(starts) < 2 or starts == ends:
+    spans = list(dict.fromkeys(zip(start.stamps[:50], end.stamps[:50], strict=False)))  # registers may share times
+    if len(spans) < 2 or any(first == last for first, last in spans):
         return False
-    is_rising = (starts[0].date or (), starts[0].clock or 0) < (starts[1].date or (), starts[1].clock or 0)
-    return ends[:-1] == starts[1:] if is_rising else ends[1:] == starts[:-1]
+    if _moment(spans[0][0]) > _moment(spans[1][0]):
+        spans.reverse()
+    return sum(one[1] == following[0] for one, following in pairwise(spans)) > (len(spans) - 1) / 2
+
+
+def _moment(stamp: Stamp) -> float:
+    offset = stamp.zone if isinstance(stamp.zone, int) else 0
+    return (max(stamp.date[:3]) if stamp.date else 0) * DAY + (stamp.clock or 0) - offset
 
 
 def _agree(one: _Candidate, other: _Candidate) -> bool:
-    def moment(stamp: Stamp) -> float:
-        offset = stamp.zone if isinstance(stamp.zone, int) else 0
-        return (max(stamp.date[:3]) if stamp.date else 0) * DAY + (stamp.clock or 0) - offset
-
-    return list(map(moment, one.stamps)) == list(map(moment, other.stamps))
+    return list(map(_moment, one.stamps)) == list(map(_moment, other.stamps))
 
 
 def _cells(table: Table, column: int) -> list[str]:
@@ -163,7 +157,7 @@ def _with_time_of_day(
             return time._replace(date=date.date) if date and time and not time.date else None
 
         texts = [f"{day}\t{cell}" if cell else own for day, own, cell in zip(filled, dates.texts, cells, strict=True)]
-        return TimeTexts((*dates.columns, column), texts, read, are_ends=_is_end(table.label(column)))
+        return TimeTexts((*dates.columns, column), texts, read, are_ends=is_end(table.label(column)))
 
     if clocks:
         start, end = _start_and_end(table, clocks, home)
@@ -174,7 +168,7 @@ def _with_time_of_day(
     for column in others:
         label, sample = table.label(column), table.sample(column)
         numbers = [cell for cell in sample if re.fullmatch(r"\d{1,3}|\d\d?\.\d\d", cell)]
-        if len(numbers) > len(sample) / 2 and (_is_hour(label) or _is_period(label) or len(others) == 1):
+        if len(numbers) > len(sample) / 2 and (is_hour(label) or is_period(label) or len(others) == 1):
             cells = table.cells(column)
             if "." in numbers[0] or {"0", "00"} & set(cells):
                 return joined(column, cells)
@@ -183,19 +177,19 @@ def _with_time_of_day(
 
 
 def _calendar_parts(table: Table) -> TimeTexts | None:
-    """A column each for year, month, day, and perhaps hour and minute."""
-    columns = []
-    for names in _CALENDAR_PARTS:
-        found = [place for place, name in enumerate(table.names) if re.fullmatch(names, name, re.IGNORECASE)]
-        if not found:
-            break
-        columns.append(found[0])
-    if len(columns) < 3:
+    """A column each for month and day, and perhaps for year, hour and minute."""
+    if not (places := calendar_columns(table.names)):
         return None
-    rows = list(zip(*map(table.cells, columns), strict=True))
-    if len(columns) == 4 and not {"0", "00"} & set(table.cells(columns[3])):
-        return TimeTexts(tuple(columns), ["-".join(row[:3]) for row in rows], periods=table.cells(columns[3]))
-    return TimeTexts(tuple(columns), ["{}-{}-{} {}:{:0>2}".format(*row, 0, 0) for row in rows])
+    year, month, day, hour, minute = (table.cells(place) if place is not None else None for place in places)
+    assert month is not None and day is not None
+    columns = tuple(place for place in places if place is not None)
+    dates = list(map("{}-{}-{}".format, year or repeat("2000"), month, day))
+    found = TimeTexts(columns, dates, has_year=year is not None)
+    if hour and ":" in "".join(hour[:10]):
+        return replace(found, texts=list(map("{} {}".format, dates, hour)))
+    if hour and not {"0", "00"} & set(hour) and (not minute or ("24" in hour and len(set(minute[:50])) == 1)):
+        return replace(found, periods=hour)
+    return replace(found, texts=list(map("{} {}:{:0>2}".format, dates, hour or repeat("0"), minute or repeat("0"))))
 
 
 def _with_zone_column(table: Table, times: TimeTexts, home: ZoneInfo) -> TimeTexts:

@@ -1,16 +1,18 @@
 """The moment of each row, decided over the whole column: its day, its zone, and whether it is the start or the end."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gridhelm.adapters.tables.date_order import order_in, settle_days, spelt
+from gridhelm.adapters.tables.headings import calendar_columns
 from gridhelm.adapters.tables.spelling import Stamp, read_stamp
 from gridhelm.adapters.tables.table import Table
 from gridhelm.adapters.tables.time_columns import time_texts
-from gridhelm.adapters.tables.zones import Zone, abbreviated, localize, offsets_at, zone_named_in
+from gridhelm.adapters.tables.typical_year import YEAR, days_in_typical_year, has_mixed_years, offset_in_titles
+from gridhelm.adapters.tables.zones import Zone, abbreviated, localize, offsets_at, standard_offset, zone_named_in
 from gridhelm.adapters.text_file import quote
 from gridhelm.models.core.arrays import Flags, Floats, Ints
 from gridhelm.models.core.errors import InputError
@@ -29,12 +31,15 @@ class Times:
     """Whether the row has a time at all."""
     moments: Floats
     """NaN where it has none, or one that the clocks skip."""
+    local: Floats
+    """By the file's clock. NaN for a row that is not to be read."""
     lengths: Floats
     """Where the row says how long it lasts."""
     are_ends: bool
-    newest_first: bool
     zone: Zone
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
+    typical_in: Zone | None = None
+    """The zone of a typical year, whose moments count the clock's time since New Year."""
 
     def shown(self, row: int) -> str:
         return quote(self.texts[row].replace("\t", " "))
@@ -42,6 +47,13 @@ class Times:
 
 def read_times(table: Table, source: FileSource, home: ZoneInfo) -> Times:
     return _Column(table, source, home).times()
+
+
+def repeated_hour_note(local: float) -> str:
+    return (
+        f"The clocks repeat an hour on {spelt(local // DAY)}, and the file has it only once. "
+        "If its times are in UTC or in winter time all year, set 'timezone'."
+    )
 
 
 class _Column:
@@ -70,44 +82,77 @@ class _Column:
         given = self._source.date_order or order_in(self._table.label(self._found.columns[0]))
         is_daily = not clocks.any() and not self._found.periods
         order, days = settle_days([stamp.date for stamp in self._stamps], given, is_daily, self._error)
-        zone = self._zone()
+        is_typical = not self._found.has_year or (not is_daily and has_mixed_years(days))
+        zone = self._zone(is_typical)
         local = days * DAY + clocks
-        newest_first = bool(np.sign(np.diff(local)).sum() < 0)
-        forward = slice(None, None, -1 if newest_first else 1)
+        forward = slice(None, None, -1 if np.sign(np.diff(local)).sum() < 0 else 1)
         lengths = self._stated_lengths(order, local, forward)
+        typical_in, is_left_out = None, np.zeros(len(days), bool)
+        if is_typical:
+            days, is_left_out = days_in_typical_year(days)
+            typical_in, zone, local = self._typical_zone(zone), 0, self._typical_local(days, clocks)
         are_ends = False
         if self._found.periods:
-            moments, lengths = self._numbered(days, zone, forward)
+            moments, local, lengths = self._numbered(days, zone, forward)
         else:
             if np.isnan(lengths).all():
-                are_ends = self._are_ends(local[forward], clocks[forward])
-            moments = self._moments(local, zone, are_ends, forward)
+                are_ends = self._are_ends(local[forward], clocks[forward], zone)
+            moments = local.copy() if is_typical else self._moments(local, zone, are_ends, forward)
+        moments[is_left_out] = local[is_left_out] = np.nan
 
         def for_all_rows(values: Floats) -> Floats:
             spread = np.full(len(self._is_timed), np.nan)
             spread[self._is_timed] = values
             return spread
 
-        found, placed = self._found, (for_all_rows(moments), for_all_rows(lengths))
-        return Times(found.columns, found.texts, self._is_timed, *placed, are_ends, newest_first, zone, self._notes)
+        found, placed = self._found, (for_all_rows(moments), for_all_rows(local), for_all_rows(lengths))
+        return Times(found.columns, found.texts, self._is_timed, *placed, are_ends, zone, self._notes, typical_in)
 
-    def _zone(self) -> Zone:
+    def _zone(self, is_typical: bool) -> Zone:
         if self._source.timezone:
             return self._home
-        headings = [self._table.label(column) for column in self._found.columns]
-        titles = [said[1] for row in self._table.titles if (said := _ZONE_IN_TITLE.search(" ".join(row)[:1000]))]
-        named = (zone_named_in(text, self._home) for text in headings + titles)
-        return next((zone for zone in named if zone is not None), self._home)
+        table = self._table
+        headings = [table.label(column) for column in self._found.columns]
+        titles = [said[1] for row in table.titles if (said := _ZONE_IN_TITLE.search(" ".join(row)[:1000]))]
+        named = [zone_named_in(text, self._home) for text in headings + titles]
+        named.append(0 if any(row[0].startswith("PVGIS") for row in table.rows[-3:]) else None)
+        named.append(offset_in_titles(table.titles) if is_typical or calendar_columns(table.names) else None)
+        return next(
+            (zone for zone in named if zone is not None), standard_offset(self._home) if is_typical else self._home
+        )
 
-    def _are_ends(self, local: Floats, clocks: Floats) -> bool:
+    def _typical_zone(self, zone: Zone) -> Zone:
+        written, *others = {stamp.zone for stamp in self._stamps}
+        if others or (isinstance(written, str) and not self._source.timezone and written.upper() not in ("Z", "UTC")):
+            raise self._error(0, "is in a typical year, whose times need one zone. Remove theirs, and set 'timezone'.")
+        if written is not None:
+            zone = written if isinstance(written, int) else zone if self._source.timezone else 0
+        clock = f"at UTC{zone / HOUR:+g} all year" if isinstance(zone, int) else f"by the clocks of {zone}"
+        self._notes.append(f"It is a typical year, repeated for every year, with its times {clock}.")
+        return zone
+
+    def _typical_local(self, days: Ints, clocks: Floats) -> Floats:
+        local = days * DAY + clocks
+        if len(local) > 2 and local[-1] == 0 < local[0] < local[-2]:  # it closes with the next New Year
+            local[-1] = YEAR
+        is_centred = (clocks % HOUR == HOUR / 2).all() and not self._source.stamps  # as NSRDB stamps its hours
+        return np.asarray(local - is_centred * HOUR / 2)
+
+    def _are_ends(self, local: Floats, clocks: Floats, zone: Zone) -> bool:
         """Mends in `local` a day whose last row says 00:00 for 24:00."""
         if self._source.stamps == "start" or not clocks.any():
             return self._source.stamps == "end"
         is_closing = np.append(False, (clocks[1:] == 0) & (np.diff(local) < 0) & (np.diff(local) > -DAY))
+        before_closing = clocks[np.flatnonzero(is_closing) - 1]
+        is_new = np.append(True, np.diff(local) != 0)  # several registers may have a row for each time
+        is_closing = is_closing[is_new][is_new.cumsum() - 1]
         closes_days = bool(is_closing.any() and is_closing.sum() == (clocks == 0).sum() and clocks[0] > 0)
-        if closes_days and (closes_days := bool((clocks[np.flatnonzero(is_closing) - 1] >= 23 * HOUR).all())):
+        if closes_days and (closes_days := bool((before_closing >= 23 * HOUR).all())):
             local[is_closing] += DAY
         if self._source.stamps or self._found.are_ends or closes_days or ((clocks == DAY).any() and clocks.all()):
+            return True
+        if clocks[0] > 0 and not self._source.counter and self._ends_as_clocks_skip(local, zone):
+            self._notes.append("The row before the skipped hour has the time of its end, so all rows are read so.")
             return True
         if len(local) > 2 and clocks[-1] == 0 and clocks[0] == local[1] - local[0] and not self._source.counter:
             self._notes.append(
@@ -115,6 +160,15 @@ class _Column:
                 "if it is their end, set 'stamps: end'."
             )
         return False
+
+    def _ends_as_clocks_skip(self, local: Floats, zone: Zone) -> bool:
+        """01:45, 02:00, 03:15: no row can start at 02:00, and none does at 03:00."""
+        steps = np.diff(clocks := np.unique(local))
+        places = np.flatnonzero(steps[1:] == steps[:-1] + HOUR) + 1
+        if not len(places) or any(stamp.zone is not None for stamp in self._stamps):
+            return False
+        as_starts, as_ends = (localize(clocks[places], zone, are_ends)[0] for are_ends in (False, True))
+        return bool((np.isnan(as_starts) & np.isfinite(as_ends)).any())
 
     def _moments(self, local: Floats, zone: Zone, are_ends: bool, forward: slice) -> Floats:
         moments, in_doubt = np.full(len(local), np.nan), np.zeros(len(local), bool)
@@ -125,10 +179,7 @@ class _Column:
             meant = zone if written is None else self._written_zone(written, local, places)
             moments[places], in_doubt[places] = localize(local[places], meant, are_ends)
         if in_doubt.any():
-            self._notes.append(
-                f"The clocks repeat an hour on {spelt(local[in_doubt][0] // DAY)}, and the file has it only once. "
-                "If its times are in UTC or in winter time all year, set 'timezone'."
-            )
+            self._notes.append(repeated_hour_note(local[in_doubt][0]))
         return moments
 
     def _written_zone(self, written: int | str, local: Floats, places: Ints) -> Zone:
@@ -156,15 +207,16 @@ class _Column:
         clocks = np.array([(end.clock or 0) if end else np.nan for end in ends])
         days = np.array([end.date[order] if end and end.date else np.nan for end in ends])
         lengths = np.where(np.isnan(days), (clocks - local) % DAY, days * DAY + clocks - local)[forward]
-        slack = np.diff(local[forward]) - lengths[:-1]
+        starts = np.unique(local)  # several registers may have a row for each
+        slack = np.append(starts[1:], np.nan)[np.searchsorted(starts, local[forward])] - local[forward] - lengths
         for tick in (1, MINUTE, DAY):  # '00:00 - 00:59' includes its last minute
-            if len(slack) and np.mean(slack == tick) > 0.5:
+            if (slack == tick).sum() > np.isfinite(slack).sum() / 2:
                 lengths, slack = lengths + tick, slack - tick
         is_wrapped = np.isnan(days)[forward] & (lengths > DAY - HOUR)  # '02:45 - 02:00' as the clocks go back
-        lengths[np.append(slack == 0, False) & (lengths > HOUR)] = np.inf
+        lengths[(slack == 0) & (lengths > HOUR)] = np.inf
         return np.where((lengths > 0) & ~is_wrapped, lengths, np.nan)[forward]
 
-    def _numbered(self, days: Ints, zone: Zone, forward: slice) -> tuple[Floats, Floats]:
+    def _numbered(self, days: Ints, zone: Zone, forward: slice) -> tuple[Floats, Floats, Floats]:
         """Periods count the time since midnight, unless a day with a change of the clocks has the usual last one."""
         assert self._found.periods
         numbers = np.array([int(self._found.periods[row]) for row in self._rows])
@@ -182,4 +234,6 @@ class _Column:
         since_midnight = (numbers - 1.0) * (DAY // usual)
         elapsed = midnights[which] + since_midnight
         by_clock = localize((days * DAY + since_midnight)[forward], zone, are_ends=False)[0][forward]
-        return np.where(last[which] == usual, by_clock, elapsed), np.full(len(days), float(DAY // usual))
+        is_by_clock = last[which] == usual
+        local = np.where(is_by_clock, days * DAY + since_midnight, elapsed + offsets_at(np.nan_to_num(elapsed), zone))
+        return np.where(is_by_clock, by_clock, elapsed), local, np.full(len(days), float(DAY // usual))

@@ -44,7 +44,7 @@ def zone_named_in(text: str, home: ZoneInfo) -> Zone | None:
         if not seasonal:
             return offset
         regions = (home, *map(ZoneInfo, _REGIONS))
-        return next((zone for zone in regions if _standard_offset(zone) == offset), offset)
+        return next((zone for zone in regions if standard_offset(zone) == offset), offset)
     for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w-]+)+", text):
         try:
             return ZoneInfo(name)
@@ -55,8 +55,12 @@ def zone_named_in(text: str, home: ZoneInfo) -> Zone | None:
     return next((zone for zone in zones if zone != 0), zones[0] if zones else None)  # 'GMT/BST' is not UTC
 
 
-def _standard_offset(zone: ZoneInfo) -> float:
-    return min((datetime(2025, month, 15, tzinfo=zone).utcoffset() or timedelta()).total_seconds() for month in (1, 7))
+def standard_offset(zone: Zone) -> int:
+    """That of winter time."""
+    if isinstance(zone, int):
+        return zone
+    offsets = (datetime(2025, month, 15, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
+    return round(min(offsets).total_seconds())
 
 
 def offsets_at(moments: Floats, zone: Zone) -> Ints:
@@ -84,14 +88,16 @@ def localize(local: Floats, zone: Zone, are_ends: bool) -> tuple[Floats, Flags]:
     repeated = np.flatnonzero(is_early & is_late & (before != after))
     breaks = (np.diff(repeated) > 1) | (np.abs(np.diff(local[repeated])) > DAY)
     for run in np.split(repeated, np.flatnonzero(breaks) + 1) if len(repeated) else ():
-        second = run[_second_pass(local[run])]
+        second = run[_second_pass(local[run], are_ends)]
         moments[second] = local[second] - after[second]
         in_doubt[run] = not len(second)
     return moments, in_doubt
 
 
-def _second_pass(readings: Floats) -> Flags:
+def _second_pass(readings: Floats, are_ends: bool) -> Flags:
     turns = np.append(False, np.diff(readings) <= 0)
+    if (np.diff(readings) < 0).sum() == 1:  # one pass after the other, though several registers may share each time
+        turns = np.append(False, np.diff(readings) < 0)
     if turns.sum() <= 1:
         return np.asarray(turns.cumsum() > 0)
     # Sorted by the clock, as a spreadsheet does: 02:00, 02:00, 02:15, 02:15.
@@ -100,4 +106,6 @@ def _second_pass(readings: Floats) -> Flags:
     for reading in readings.tolist():
         is_second.append(seen[reading] >= copies[reading] / 2)
         seen[reading] += 1
+    # The end of the second pass may be there once, if the end of the first is stamped by the clock after the change.
+    is_second[-1] |= are_ends
     return np.array(is_second)

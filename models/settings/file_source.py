@@ -3,21 +3,37 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
+from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.spec import DAY, Duration, Spec, ZoneName
 from gridhelm.models.settings.influx import check_hold
 
 
+def _count(value: object) -> str:
+    return "<several>" if isinstance(value, list | tuple) else "<one>"
+
+
+_Column = Annotated[str, Field(min_length=1, max_length=300)]
+_SOME = Field(min_length=1, max_length=20)
+_Columns = Annotated[
+    Annotated[_Column, Tag("<one>")] | Annotated[tuple[_Column, ...], _SOME, Tag("<several>")], Discriminator(_count)
+]
+_Cells = Annotated[
+    Annotated[str, Tag("<one>")] | Annotated[tuple[str, ...], _SOME, Tag("<several>")], Discriminator(_count)
+]
+
+
 class FileSource(Spec):
     file: Path
-    """A CSV or other text table, or an .xlsx workbook."""
-    column: Annotated[str, Field(min_length=1, max_length=300)]
-    """Its name in the header, or its place, such as "#3"."""
+    """A CSV or other text table, a workbook, an NEM12 file or Green Button XML."""
+    column: _Columns | None = None
+    """Its name in the header, its place, such as "#3", or a meter's channel. Several are added up. Absent: the
+    only one, or the intervals of a table with a row for each day."""
     counter: bool = False
     """The column is a meter's running total."""
-    where: Annotated[dict[str, str], Field(max_length=20)] = {}
-    """Only the rows that have these cells, where several series stand below each other."""
+    where: Annotated[dict[str, _Cells], Field(max_length=20)] = {}
+    """Only the rows that have these cells, where several series stand below each other. Of a list, any will do."""
     sheet: str | None = None
     """Where several sheets of a workbook have the column."""
     time: Annotated[tuple[str, ...], Field(max_length=2)] = ()
@@ -41,6 +57,20 @@ class FileSource(Spec):
         return [columns] if isinstance(columns, str) else columns
 
     @model_validator(mode="after")
-    def _check_hold(self) -> Self:
+    def _check(self) -> Self:
         check_hold(self.gaps, self.hold_for)
+        if len(set(self.columns)) < len(self.columns):
+            raise SpecError(("column",), "a column is listed twice")
         return self
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return _as_tuple(self.column or ())
+
+    @property
+    def wanted(self) -> dict[str, tuple[str, ...]]:
+        return {name: _as_tuple(cells) for name, cells in self.where.items()}
+
+
+def _as_tuple(value: str | tuple[str, ...]) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else value

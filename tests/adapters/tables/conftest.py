@@ -1,8 +1,10 @@
+import re
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from ruamel.yaml import YAML
 
 from gridhelm.adapters.tables import SeriesFiles
 from gridhelm.models.core.errors import InputError
@@ -25,15 +27,29 @@ class Files:
         """The file holds these values from `start` on, and nothing else. None is a gap."""
         reading = self.read(content, **keys)
         edges = round(datetime.fromisoformat(start).timestamp()) + 60 * minutes * np.arange(len(values) + 1)
-        np.testing.assert_allclose(reading.samples.mean_over(edges), np.array(values, float), rtol=1e-9, atol=1e-9)
-        assert edges[0] <= reading.samples.starts[0]
-        assert reading.samples.ends[-1] <= edges[-1]
+        np.testing.assert_allclose(
+            reading.between(edges[0], edges[-1]).mean_over(edges), np.array(values, float), rtol=1e-9, atol=1e-9
+        )
+        if not reading.typical_year:
+            assert edges[0] <= reading.samples.starts[0]
+            assert reading.samples.ends[-1] <= edges[-1]
         return " ".join(reading.notes)
 
     def refuse(self, content, *words, **keys):
         with pytest.raises(InputError) as refusal:
             self.read(content, **keys)
         assert [word for word in ("data.csv", *words) if word not in str(refusal.value)] == [], refusal.value
+
+    def advice(self, content, choice=0, **keys):
+        """The keys of a user who is refused, and pastes what the message offers into the source."""
+        with pytest.raises(InputError) as refusal:
+            self.read(content, **keys)
+        return keys | self.keys_in(str(refusal.value), choice)
+
+    @staticmethod
+    def keys_in(message, choice=0):
+        offers = re.findall(r"\b(?:column|where|time|timezone|stamps|unit): (?:\{.*?\}|'.*?'|[\w/+-]+)", message)
+        return YAML(typ="safe").load(offers[choice])
 
 
 @pytest.fixture

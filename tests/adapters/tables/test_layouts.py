@@ -97,7 +97,6 @@ def test_a_column_without_a_name_of_its_own_is_chosen_by_place(files):
         (CLEAN.replace("1.5", "1,5"), ["line 2", "more cells"]),
         (CLEAN.replace("\n", ",\n").replace("1.5", "1,5"), ["line 2", "more cells"]),
         (CLEAN.replace(",7", ',"7'), ["line 2", "quote"]),
-        (CLEAN + "time,pv,load\n2026-01-15 03:00,1,2\n", ["line 5", "other columns"]),
         (CLEAN + "2026-01-15 01:00,9,8\n", ["line 5", "01:00", "value 9", "2 on line 3"]),
         (CLEAN.replace("2026-01-15 01:00", ""), ["line 3", "'2' has no time"]),
         (CLEAN.replace("01-15 02", "02-30 02"), ["line 4", "2026-02-30 02:00", "is no time"]),
@@ -105,7 +104,7 @@ def test_a_column_without_a_name_of_its_own_is_chosen_by_place(files):
         ("time,load,pv\n,W,W\n" + BODY, ["'W'", "'unit'"]),
         ("<!DOCTYPE html>\n<html>Sign in</html>", ["web page"]),
         ('{"error": "token expired"}', ["JSON"]),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", ["Excel", ".xlsx"]),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", ["damaged", ".xlsx"]),
         (b"PK\x03\x04 cut short", ["damaged"]),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 256)), ["not text"]),
     ],
@@ -240,7 +239,7 @@ def test_limits(files):
     with files.path.open("wb") as file:
         file.truncate(sheets.LARGEST_FILE + 1)
     with pytest.raises(InputError, match="limit of 50 MB"):
-        sheets.read_sheets(files.path)
+        SeriesFiles(ZoneInfo("UTC")).read(FileSource(file=files.path), parse_unit("kW"))
 
 
 def test_a_workbook_is_measured_before_it_is_unpacked(files):
