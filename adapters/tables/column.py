@@ -114,7 +114,10 @@ def _samples(
 ) -> Samples:
     column, rows, values = part
     if not np.isfinite(values[rows]).any():
-        raise InputError(f"{table.sheet}: column {table.name(column)} has no values. Name another, or export it again.")
+        raise InputError(
+            f"{table.sheet}: one of the parts to be added up has no values, in column {table.name(column)}. "
+            "If its register is not in use, take it off the list."
+        )
     if is_history(table, times):
         times, rows = place_statistics(times, rows, values, source, notes)
     if not source.counter and np.isnan(times.lengths).all():

@@ -1,5 +1,6 @@
 """A table with a row for each day and a column for each interval becomes one with a row for each interval."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import mode
@@ -9,7 +10,15 @@ import numpy as np
 
 from gridhelm.adapters.tables.checks import check_untimed_rows
 from gridhelm.adapters.tables.date_order import spelt
-from gridhelm.adapters.tables.headings import IntervalColumns, interval_columns, is_hour, is_period, is_quality, words
+from gridhelm.adapters.tables.headings import (
+    IntervalColumns,
+    interval_columns,
+    is_hour,
+    is_period,
+    is_quality,
+    quarter_hour_columns,
+    words,
+)
 from gridhelm.adapters.tables.names import POSITION, matches
 from gridhelm.adapters.tables.numbers import holds_numbers, is_number, is_placeholder, is_zero
 from gridhelm.adapters.tables.sheets import check_size
@@ -42,21 +51,24 @@ class _Day:
     spare: list[int]
     """For the hour that the clocks repeat."""
     counts_on: bool
-    """The spare columns are numbered on from the last, so a long day's cells are simply in the order of time."""
+    """The spare columns go on from the last, as HE25 does, so a long day's cells are in the order of time."""
 
 
 def unfold_days(table: Table, source: FileSource, home: ZoneInfo) -> tuple[Table, Times] | None:
     """The values are in the last column. None for a table of another layout, or for a column such as a daily total."""
     sets = _interval_sets(table)
     if not sets:
+        _refuse_unknown_intervals(table, source, home)
         return None
-    inside = {place for one in sets for place in range(one.places[0], one.places[-1] + 1)}
+    inside = {place for one in sets for place in range(min(one.places), max(one.places) + 1)}
     others = [place for place in range(len(table.names)) if place not in inside][:_MOST_LABELS]
     table = table.only([row for row, cells in enumerate(table.rows) if [cells] != table.headings[:1]])
     if not others or not table.rows:
         return None
     dates = read_times(_with_columns(table, others), source.model_copy(update={"stamps": None}), home)
-    local = np.unique(dates.local[dates.is_timed])
+    local = np.unique(dates.local[np.isfinite(dates.local)])
+    if not len(local):
+        return None
     if (local % DAY).any():
         if len(local) == 1 or np.median(np.diff(local)) < DAY - HOUR:
             return None
@@ -76,6 +88,27 @@ def _interval_sets(table: Table) -> list[IntervalColumns]:
         return [IntervalColumns("", "number", places, list(range(len(places))), 1)] if len(places) >= 24 else []
     sets = interval_columns(table.names)
     return [one for one in sets if one.kind != "number" or not _names_things(one.label)]
+
+
+def _refuse_unknown_intervals(table: Table, source: FileSource, home: ZoneInfo) -> None:
+    """One such column would be read for the whole of its row's day or hour."""
+    shapes: dict[str, list[int]] = {}
+    for place, name in enumerate(table.names):
+        if re.search(r"\d", name) and not _names_things(name):
+            shapes.setdefault(re.sub(r"\d{1,4}", "0", name), []).append(place)
+    many = max((places for shape, places in shapes.items() if "00" not in shape), key=len, default=[])
+    is_day = any(count <= len(many) <= count * 25 // 24 for count in _INTERVALS_A_DAY)
+    places, row_length = (many, DAY) if is_day else (quarter_hour_columns(table.names), HOUR)
+    named = [place for name in source.columns for place in matches(name, table.names)]
+    if not places or (named and not set(named) & set(places)):
+        return
+    local = read_times(table, source, home).local
+    if not (local[np.isfinite(local)] % row_length).any():
+        raise InputError(
+            f"{table.sheet}: the columns from {table.name(places[0])} to {table.name(places[-1])} seem to be parts of "
+            f"each row's {'day' if is_day else 'hour'}, in a layout that is not known. {_ONE_ROW_EACH} If they are "
+            "separate series, give them names without these numbers."
+        )
 
 
 def _with_columns(table: Table, places: list[int]) -> Table:
@@ -147,8 +180,8 @@ def _day(table: Table, columns: IntervalColumns, stamps: str | None) -> _Day:
             raise InputError(f"{span} may be named by their start or their end. Set stamps: start or stamps: end.")
         keys = keys - step * (stamps == "end" if stamps else keys[0] > 0)
     is_own = np.isin(np.arange(len(keys)), np.unique(keys, return_index=True)[1])
-    counts_on = columns.kind == "number" and bool((keys >= DAY).any())
-    is_own &= ~((keys >= DAY) & counts_on)
+    counts_on = bool((keys >= DAY).any())
+    is_own &= keys < DAY
     if (np.diff(keys[is_own]) != step).any() or is_own.sum() * step > DAY or (~is_own).sum() * step > HOUR:
         raise InputError(f"{span} are not the intervals of one day in their order. {_ONE_ROW_EACH}")
     places = np.array(columns.places)
@@ -164,14 +197,14 @@ def _zone(dates: Times) -> Zone:
 
 
 def _unfolded(table: Table, others: list[int], label: str, day: _Day, dates: Times, zone: Zone) -> tuple[Table, Times]:
-    dated = np.flatnonzero(dates.is_timed).tolist()
+    dated = np.flatnonzero(np.isfinite(dates.local)).tolist()
     check_size(table.sheet.path, len(dated) * len(day.places), 0)
     midnights, which = np.unique(dates.local[dated], return_inverse=True)
     clocks = midnights[:, None] + day.starts
     by_clock, repeated = (one.reshape(clocks.shape) for one in localize(clocks.ravel(), zone, are_ends=False))
     usual_width = mode([*map(_filled_width, table.headings[:1]), *(_filled_width(table.rows[row]) for row in dated)])
     table.only([row for row, one in zip(dated, which, strict=True) if not repeated[one].any()]).check_shape(
-        day.places[-1]
+        max(day.places)
     )
 
     rows: list[Sequence[str]] = []

@@ -27,7 +27,7 @@ _says_end = words(
     r"loppu\w*|koniec|he"
 )
 
-CALENDAR_PARTS = ("year|yyyy|jahr", "month|mm|mo|monat", "day|dd|dy|tag", "hour|hh|hr|stunde", "minute|min")
+CALENDAR_PARTS = ("year|yyyy|jahr", "month|mm|mo|monat", "day|dd|dy|tag", "hour|hh|hr|stunde|period", "minute|min")
 
 _CLOCK = re.compile(
     r"(?<![\d:.])(\d\d?)(?:(?:[:h]|(?<=\d\d)\.)([0-5]\d)(?::\d\d)?|(?= ?[ap]\.?m\b))(?: ?([ap])\.?m\b\.?)?"
@@ -82,9 +82,25 @@ def interval_columns(header: Sequence[str]) -> list[IntervalColumns]:
     return found
 
 
+def quarter_hour_columns(header: Sequence[str]) -> list[int]:
+    """Four columns side by side that are named by the minutes of an hour."""
+    parts = [re.fullmatch(r"(\D*)(?:00?:)?(\d\d?)(?: ?- ?:?\d\d)?(\D*)", name) for name in header]
+    for first in range(len(parts) - 3):
+        if len(four := [one for one in parts[first : first + 4] if one]) == 4:
+            is_minutes = [int(one[2]) for one in four] in ([0, 15, 30, 45], [15, 30, 45, 60], [15, 30, 45, 0])
+            if is_minutes and len({(one[1], one[3]) for one in four}) == 1:
+                return list(range(first, first + 4))
+    return []
+
+
 def _if_regular(label: str, kind: Kind, places: list[int], keys: list[int]) -> list[IntervalColumns]:
-    if kind == "number" and 2300 <= max(keys, default=0) <= 2400 and all(key % 100 < 60 for key in keys):
+    if kind == "number" and 2300 <= max(keys, default=0) <= 2500 and all(key % 100 < 60 for key in keys):
         kind, keys = "clock", [key // 100 * HOUR + key % 100 * MINUTE for key in keys]
+    is_falling = sum(later < key for key, later in pairwise(keys)) > len(keys) / 2
+    if is_falling:
+        places, keys = places[::-1], keys[::-1]
+    if kind == "number" and len(set(keys)) == len(keys):  # a pivot table has H1, H10, H11
+        places, keys = [place for _, place in sorted(zip(keys, places, strict=True))], sorted(keys)
     steps = Counter(later - key for key, later in pairwise(keys))
     step = max(steps, key=steps.__getitem__, default=0)
     is_regular = step > 0 and steps[step] > len(keys) / 2 and (step == 1 if kind == "number" else DAY % step == 0)

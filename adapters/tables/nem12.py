@@ -61,7 +61,7 @@ def read_nem12(sheet: Sheet, timezone: str | None, home: ZoneInfo) -> list[Chann
     channels: dict[tuple[str, str], dict[int, _Day]] = {}
     opening, day = None, None
     for line, row in zip(sheet.lines, sheet.rows, strict=True):
-        cells = [cell.strip() for cell in row] + [""] * 9
+        cells = [cell.strip().replace(",", "." if sheet.separator != "," else ",") for cell in row] + [""] * 9
         try:
             if cells[0] == "200":
                 opening, day = _opening(cells), None
@@ -108,7 +108,7 @@ def _day(cells: list[str], opening: _Opening | None) -> tuple[int, _Day]:
 
 def _value(text: str) -> float:
     try:
-        value = float(text.replace(",", ".") or "nan")
+        value = float(text or "nan")
     except ValueError:
         value = np.inf
     if abs(value) > LARGEST:

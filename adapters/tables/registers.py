@@ -37,6 +37,5 @@ def fill_idle(values: Floats, counter: bool) -> Floats:
 def _take_turns(one: Flags, other: Flags) -> bool:
     """Two sensors that write at their own moments are never together either, but they change with every row."""
     changes = np.count_nonzero(np.diff(one[one | other]))
-    return bool(
-        (one & other).sum() <= _MOST_OVERLAP * min(one.sum(), other.sum()) and changes <= (one | other).sum() / 2
-    )
+    fewer = min(one.sum(), other.sum())
+    return bool(fewer and (one & other).sum() <= _MOST_OVERLAP * fewer and changes <= (one | other).sum() / 2)

@@ -172,7 +172,7 @@ def _upright(sheet: Sheet) -> Sheet:
     top = next((place for place, row in enumerate(sheet.rows[:20]) if dates(row) >= 3), None)
     if top is None or any(map(dates, sheet.rows[top + 1 : HEAD_ROWS])):
         return sheet
-    if top and 2 * dates(sheet.rows[top]) <= sum(map(bool, sheet.rows[top])):  # a title
+    if top and (2 * dates(sheet.rows[top]) <= sum(map(bool, sheet.rows[top])) or len(sheet.rows) < top + 3):  # a title
         return sheet
     check_size(sheet.path, 0, len(sheet.rows) * max(map(len, sheet.rows)))
     rows: list[Sequence[str]] = list(zip_longest(*sheet.rows[top:], fillvalue=""))

@@ -80,6 +80,8 @@ class Table:
         if not chosen:
             mend = printable(suggest(value, present[:1000]))[:1000]
             raise InputError(f"{self.sheet}: no row has {quote(value)} in column {quote(name)}. {mend}")
+        spellings = {" ".join(cell.split()) for cell in chosen}  # some rows may have no-break spaces
+        chosen = {cell for cell in present if " ".join(cell.split()) in spellings}
         return [row for row, cell in enumerate(cells) if cell in chosen]
 
     def where(self, wanted: Mapping[str, Sequence[str]]) -> "Table":

@@ -180,7 +180,9 @@ def _calendar_parts(table: Table) -> TimeTexts | None:
     """A column each for month and day, and perhaps for year, hour and minute."""
     if not (places := calendar_columns(table.names)):
         return None
-    year, month, day, hour, minute = (table.cells(place) if place is not None else None for place in places)
+    year, month, day, hour, minute = (
+        None if place is None else [cell.removesuffix(".0") for cell in table.cells(place)] for place in places
+    )
     assert month is not None and day is not None
     columns = tuple(place for place in places if place is not None)
     dates = list(map("{}-{}-{}".format, year or repeat("2000"), month, day))

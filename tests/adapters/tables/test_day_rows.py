@@ -94,6 +94,23 @@ def test_part_of_a_day_does_not_tell_start_from_end(files):
     files.expect(content, "2026-01-15T05:00+01:00", HOURS[:5], **files.advice(content, choice=1, column=None))
 
 
+def test_columns_in_another_order(files):
+    files.expect(day(CLOCKS[::-1], values=HOURS[::-1]), START, HOURS, column=None)
+    as_text = sorted(HOURS, key=str)
+    files.expect(day([f"H{hour}" for hour in as_text], values=as_text), START, HOURS, column=None)
+
+
+def test_clocks_that_go_on_past_midnight_for_the_long_day(files):
+    names = [f"INTERVAL_HR{hour:02}00_ENERGY_QTY" for hour in range(1, 26)]
+    files.expect(day(names, "2026-10-25", [*HOURS, 25]), "2026-10-25T00:00+02:00", [*HOURS, 25], column=None)
+    files.expect(day(names, values=[*HOURS, 0]), START, HOURS, column=None)
+
+
+def test_days_without_a_year(files):
+    content = lines(["Month", "Day", *HOURS], [2, 28, *HOURS], [2, 29, *[0] * 24], [3, 1, *HOURS])
+    files.expect(content, "2027-02-28T00:00+01:00", HOURS * 2, column=None)
+
+
 def test_hours_3a_and_3b(files):
     names = ["Hour 1", "Hour 2", "Hour 3A", "Hour 3B", *(f"Hour {hour}" for hour in HOURS[3:])]
     files.expect(day(names, "2026-10-25", [*HOURS, 25]), "2026-10-25T00:00+02:00", [*HOURS, 25], column=None)
@@ -115,6 +132,8 @@ def test_a_short_day_padded_with_zeros(files):
     ("content", "words"),
     [
         (day(CLOCKS[6:] + CLOCKS[:6]), ["not the intervals of one day"]),
+        (day([f"H{hour}Q{part}" for hour in HOURS for part in range(1, 5)], values=HOURS * 4), ["each row's day"]),
+        ("Time,:00,:15,:30,:45\n2026-01-15 00:00,1,2,3,4\n2026-01-15 01:00,5,6,7,8\n", ["each row's hour"]),
         (day(ENDING[:22], values=HOURS[:22]), ["no whole day"]),
         (day(CLOCKS, values=[*HOURS, 25]), ["line 2", "more cells"]),
         (day(CLOCKS) + lines(["2026-01-15x", *HOURS], ["2026-01-17", *HOURS]), ["line 3", "is no time"]),

@@ -22,6 +22,7 @@ def hourly(header, *rows):
 def test_an_idle_register_is_zero_and_a_silent_meter_is_missing(files):
     files.expect(hourly("a,b", "1,", "0,", ",", ",3", ",4", "5,"), START, [1, 0, None, 3, 4, 5], column=["a", "b"])
     files.expect(hourly("a,b", "1,2", ",3", "4,5", "6,7"), START, [3, None, 9, 13], column=["a", "b"])
+    files.refuse(hourly("a,b", "1,", "2,"), "'b'", "no values", column=["a", "b"])
 
 
 def test_counters_are_added_after_their_resets_are_taken_out(files):
@@ -77,9 +78,11 @@ def test_stacked_tables_that_share_a_column(files):
 
 def test_a_table_for_each_day_and_direction(files):
     content = "Energy Usage Information\n" + "".join(
-        f"\nData for period starting: 2026-01-{day} 00:00:00 for 24 hours\nEnergy {way} time period,Usage {way}(Real energy in kilowatt-hours),Reading quality\n"
+        f"\nData for period starting: 2026-01-{day} 00:00:00 for 24 hours\n"
+        f"Energy {way} time period,Usage {way}(Real energy in kilowatt-hours),Reading quality\n"
         + "".join(
-            f'"2026-01-{day} {hour:02}:00:00\u00a0to\u00a02026-01-{day + hour // 23} {(hour + 1) % 24:02}:00:00","{value}",""\n'
+            f'"2026-01-{day} {hour:02}:00:00\u00a0to\u00a0'
+            f'2026-01-{day + hour // 23} {(hour + 1) % 24:02}:00:00","{value}",""\n'
             for hour in range(24)
         )
         for day in (15, 16)
@@ -174,7 +177,7 @@ def test_hourly_means_stamped_with_their_end(files):
 
 def test_a_gap_that_the_limit_on_holding_causes_names_it(files):
     files.path.write_text(
-        "time,load\n2026-01-15 00:00,1\n2026-01-15 00:10,2\n2026-01-15 00:20,2\n2026-01-15 00:30,2\n2026-01-15 09:00,3\n"
+        "time,load\n" + "".join(f"2026-01-15 {at},1\n" for at in ("00:00", "00:10", "00:20", "00:30", "09:00"))
     )
     spec, zone = FileSource(file=files.path, gaps="hold", hold_for="2h"), ZoneInfo("UTC")
     source, four = FileColumn(spec, parse_unit("kW"), SeriesFiles(zone), zone), 1768449600
@@ -201,7 +204,10 @@ def test_an_ods_workbook(files):
         row(cell("date", time), cell("float", value))
         for time, value in (("2026-01-15", 1.234), ("2026-01-15T01:00:00", 2))
     )
-    empty = '<table:table-row table:number-rows-repeated="1048570"><table:table-cell table:number-columns-repeated="1024"/></table:table-row>'
+    empty = (
+        '<table:table-row table:number-rows-repeated="1048570">'
+        '<table:table-cell table:number-columns-repeated="1024"/></table:table-row>'
+    )
     spaces = " ".join(
         f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table")
     )
