@@ -1,6 +1,9 @@
 """The cells of an .xlsx, .xls or .ods workbook, as text that can be read in one way only."""
 
 import io
+import pickle
+import subprocess
+import sys
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -9,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import openpyxl
-from python_calamine import CalamineWorkbook, PasswordError
 
 from gridhelm.adapters.text_file import MEGABYTE
 from gridhelm.models.core.errors import InputError
 
 LARGEST_UNPACKED = 100 * MEGABYTE
 
+_LONGEST_READ_S = 120
 _DAY_ONE = date(1900, 1, 1)
 
 NumberedRows = Iterator[tuple[int, tuple[str, ...]]]
@@ -39,16 +42,12 @@ def read_workbook(path: Path, content: bytes) -> Iterator[tuple[str, NumberedRow
 
 
 def _without_formats(path: Path, content: bytes) -> Iterator[tuple[str, NumberedRows, bool]]:
+    command = [sys.executable, "-P", str(Path(__file__).with_name("calamine_reader.py"))]
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = [(name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in book.sheet_names]
-    except PasswordError:
-        raise InputError(f"{path}: the workbook has a password. Save it without one.") from None
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException:  # a panic in the library is no Exception
+        done = subprocess.run(command, input=content, capture_output=True, check=True, timeout=_LONGEST_READ_S)
+    except subprocess.SubprocessError:
         raise _damaged(path) from None
-    for name, rows in sheets:
+    for name, rows in pickle.loads(done.stdout):
         yield name, ((number, tuple(map(_text, row))) for number, row in enumerate(rows, 1)), True
 
 
@@ -63,7 +62,7 @@ def _xlsx(path: Path, content: bytes) -> Iterator[tuple[str, NumberedRows, bool]
 
 
 def _damaged(path: Path) -> InputError:
-    return InputError(f"{path}: the workbook is damaged, cut short or locked. Download it again, or save it as .xlsx.")
+    return InputError(f"{path}: the workbook is damaged, locked or too large. Download it again, or save it as .xlsx.")
 
 
 def _rows(path: Path, sheet: Any) -> NumberedRows:

@@ -77,6 +77,17 @@ EXAMPLE_UNITS = {
 }
 
 
+_SPELLINGS = (
+    (" per ", "/"),
+    (" ", ""),
+    (r"²|\^2", "2"),
+    ("kilo", "k"),
+    ("mega", "M"),
+    ("watts?", "W"),
+    (r"(?<=w)[-·.*]?h(?:ou)?r?s?$", "h"),
+)
+
+
 def parse_unit(text: str) -> Unit:
     if unit := _UNITS.get(text.replace("²", "2")):
         return unit
@@ -87,8 +98,10 @@ def parse_unit(text: str) -> Unit:
 
 def written_unit(text: str) -> Unit | None:
     """The unit that a file's heading or cell names, if it is one that we know. Any currency will do."""
-    text = text.replace(" ", "").replace("²", "2")
-    if price := re.fullmatch(r"(?:(ct|cents?|c|p|öre|øre|rp\.?)|[a-z]{3}|euro|[€$£]|kr)/([km])wh", text, re.IGNORECASE):
+    for spelling, usual in _SPELLINGS:
+        text = re.sub(spelling, usual, text, flags=re.IGNORECASE)
+    money = r"(ct|cents?|[cp¢]|pence|öre|øre|rp\.?)|[a-z]{3}|euro|[a-z]{0,2}\$|[€£¥]|kr|zł"
+    if price := re.fullmatch(rf"(?:{money})/([km])wh", text, re.IGNORECASE):
         return Unit(Quantity.PRICE, (1e-2 if price[1] else 1) * (1 if price[2] in "kK" else 1e-3))
     if text.startswith("mW"):
         return None

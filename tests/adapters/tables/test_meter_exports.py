@@ -192,7 +192,7 @@ def test_an_xls_workbook(files):
     files.refuse(content[:1000], "damaged")
 
 
-def test_an_ods_workbook(files):
+def ods(repeated):
     def row(*cells):
         return f"<table:table-row>{''.join(cells)}</table:table-row>"
 
@@ -206,7 +206,7 @@ def test_an_ods_workbook(files):
     )
     empty = (
         '<table:table-row table:number-rows-repeated="1048570">'
-        '<table:table-cell table:number-columns-repeated="1024"/></table:table-row>'
+        f'<table:table-cell table:number-columns-repeated="90" {repeated}/></table:table-row>'
     )
     spaces = " ".join(
         f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table")
@@ -220,4 +220,12 @@ def test_an_ods_workbook(files):
             f'<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name="Data">'
             f"{rows}{empty}</table:table></office:spreadsheet></office:body></office:document-content>",
         )
-    files.expect(content.getvalue(), START, [1.234, 2])
+    return content.getvalue()
+
+
+def test_an_ods_workbook(files):
+    files.expect(ods(""), START, [1.234, 2])
+
+
+def test_a_workbook_that_would_fill_the_memory_is_refused(files):
+    files.refuse(ods('office:value-type="float" office:value="1"'), "too large")
