@@ -22,6 +22,7 @@ from gridhelm.adapters.tables.headings import (
 from gridhelm.adapters.tables.names import POSITION, matches
 from gridhelm.adapters.tables.numbers import holds_numbers, is_number, is_placeholder, is_zero
 from gridhelm.adapters.tables.sheets import check_size
+from gridhelm.adapters.tables.spelling import read_stamp
 from gridhelm.adapters.tables.table import Table
 from gridhelm.adapters.tables.times import Times, read_times, repeated_hour_note
 from gridhelm.adapters.tables.zones import Zone, localize, offsets_at
@@ -62,6 +63,7 @@ def unfold_days(table: Table, source: FileSource, home: ZoneInfo) -> tuple[Table
         return None
     inside = {place for one in sets for place in range(min(one.places), max(one.places) + 1)}
     others = [place for place in range(len(table.names)) if place not in inside][:_MOST_LABELS]
+    others = [place for place in others if place < min(inside) or not _holds_clocks(table, place)]  # the peak's time
     table = table.only([row for row, cells in enumerate(table.rows) if [cells] != table.headings[:1]])
     if not others or not table.rows:
         return None
@@ -111,9 +113,15 @@ def _refuse_unknown_intervals(table: Table, source: FileSource, home: ZoneInfo) 
         )
 
 
+def _holds_clocks(table: Table, column: int) -> bool:
+    return any((stamp := read_stamp(cell)) and not stamp.date for cell in table.sample(column)[:1])
+
+
 def _with_columns(table: Table, places: list[int]) -> Table:
+    """An empty one is added, since a lone column beside the dates would be taken for hours."""
     rows = list(zip(*map(table.cells, places), strict=True))
-    return replace(table, headings=[[table.label(place) or table.names[place] for place in places]], rows=rows)
+    header = [table.label(place) or table.names[place] for place in places]
+    return replace(table, headings=[[*header, ""]], rows=rows)
 
 
 def _choose(table: Table, sets: list[IntervalColumns], inside: set[int], source: FileSource) -> IntervalColumns | None:
@@ -142,8 +150,8 @@ def _choose(table: Table, sets: list[IntervalColumns], inside: set[int], source:
     is_there = matches(name, table.names) or POSITION.fullmatch(name)
     if is_there and not inside.intersection(table.find(one, "column") for one in source.columns):
         return None
-    if is_there and not any(map(_is_whole_day, sets)) and table.headings and not _says_interval(sets[0].label):
-        return None
+    if is_there and not any(map(_is_whole_day, sets)):  # `_day` refuses them, unless they may be other things
+        return sets[0] if _says_interval(sets[0].label) and table.headings else None
     what = "is one interval of each day" if is_there else "is no column"
     raise InputError(
         f"{table.sheet}: {quote(name)} {what}: the table has a row for each day and a column for each interval. {mend}"

@@ -55,6 +55,12 @@ def test_totals_and_remarks_are_no_intervals(files):
     )
 
 
+def test_a_numbered_channel_and_the_time_of_the_peak_are_no_time_of_day(files):
+    rows = ([f"2026-01-{n}", channel, *[n * channel] * 24, f"{n}:00"] for n in (15, 16) for channel in (1, 2))
+    content = lines(["Date", "Channel", *CLOCKS, "Peak at"], *rows)
+    files.expect(content, START, [30] * 24 + [32] * 24, column=None, where={"Channel": "2"})
+
+
 def test_numbered_meters_are_no_intervals(files):
     content = lines(["Date", *(f"Meter {n}" for n in HOURS)], ["2026-01-15", *HOURS], ["2026-01-16", *HOURS])
     files.expect(content, START, [3, 3], 1440, column="Meter 3")
