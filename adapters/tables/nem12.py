@@ -37,7 +37,7 @@ class _Opening:
 
 
 @dataclass(frozen=True, eq=False)
-class _Day:
+class _DayRecord:
     opening: _Opening
     values: Floats
     flags: list[str]
@@ -58,7 +58,7 @@ def _has_days(sheet: Sheet) -> bool:
 
 
 def read_nem12(sheet: Sheet, timezone: str | None, home: ZoneInfo) -> list[Channel]:
-    channels: dict[tuple[str, str], dict[int, _Day]] = {}
+    channels: dict[tuple[str, str], dict[int, _DayRecord]] = {}
     opening, day = None, None
     for line, row in zip(sheet.lines, sheet.rows, strict=True):
         cells = [cell.strip().replace(",", "." if sheet.separator != "," else ",") for cell in row] + [""] * 9
@@ -93,7 +93,7 @@ def _opening(cells: list[str]) -> _Opening:
     return _Opening(cells[1], cells[4] or cells[3], cells[7], unit, int(minutes) * MINUTE)
 
 
-def _day(cells: list[str], opening: _Opening | None) -> tuple[int, _Day]:
+def _day(cells: list[str], opening: _Opening | None) -> tuple[int, _DayRecord]:
     if not opening:
         raise ValueError(f"this 300 record has no 200 record above it. {_AS_DOWNLOADED}")
     stamp = read_numeric_stamp(cells[1]) if len(cells[1]) == 8 else None
@@ -103,7 +103,9 @@ def _day(cells: list[str], opening: _Opening | None) -> tuple[int, _Day]:
     texts, rest = cells[2 : 2 + count], cells[2 + count :]
     if len(rest) < 4 or not _QUALITY.fullmatch(rest[0]):
         raise ValueError(f"this day does not have {count} values and then a quality flag. {_AS_DOWNLOADED}")
-    return stamp.date.ymd, _Day(opening, np.array(list(map(_value, texts))), [rest[0][0].upper()] * count, rest[3])
+    return stamp.date.ymd, _DayRecord(
+        opening, np.array(list(map(_value, texts))), [rest[0][0].upper()] * count, rest[3]
+    )
 
 
 def _value(text: str) -> float:
@@ -116,14 +118,14 @@ def _value(text: str) -> float:
     return value
 
 
-def _set_flags(cells: Sequence[str], day: _Day | None) -> None:
+def _set_flags(cells: Sequence[str], day: _DayRecord | None) -> None:
     first, last = (int(cell) if re.fullmatch(r"[0-9]{1,4}", cell) else 0 for cell in cells[1:3])
     if not day or not 1 <= first <= last <= len(day.flags) or not _QUALITY.fullmatch(cells[3]):
         raise ValueError(f"this 400 record does not give the quality of intervals of the day above. {_AS_DOWNLOADED}")
     day.flags[first - 1 : last] = cells[3][0].upper() * (last - first + 1)
 
 
-def _channel(nmi: str, suffix: str, days: dict[int, _Day], offset: int) -> Channel:
+def _channel(nmi: str, suffix: str, days: dict[int, _DayRecord], offset: int) -> Channel:
     pieces, estimated = [], 0
     for date, day in sorted(days.items()):
         step, unit, flags = day.opening.step, day.opening.unit, np.array(day.flags)
