@@ -22,6 +22,7 @@ ROOMS = {
         "backtest",
         "daemon",
         "simulation",
+        "bridge",
         "commissioning",
         "demo",
         "cli",

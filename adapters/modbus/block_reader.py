@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Generic, TypeVar
 
-from gridhelm.adapters.modbus.connection import DeviceSilent, RequestRefused, Unit
+from gridhelm.adapters.modbus.connection import DeviceSilent, ModbusUnit, RequestRefused
 from gridhelm.models.settings.modbus import Register, Words
 
 LONGEST_READ = 125
@@ -23,7 +23,7 @@ class BlockReader(Generic[RegisterT]):
         self._blocks = _grouped(wanted, longest_gap)
         self._untried: list[list[RegisterT]] | None = _grouped(wanted, 0)
 
-    def read(self, unit: Unit) -> dict[RegisterT, Words | RequestRefused]:
+    def read(self, unit: ModbusUnit) -> dict[RegisterT, Words | RequestRefused]:
         try:
             found = self._read_blocks(unit)
         except DeviceSilent:
@@ -33,7 +33,7 @@ class BlockReader(Generic[RegisterT]):
         self._untried = None
         return found
 
-    def _read_blocks(self, unit: Unit) -> dict[RegisterT, Words | RequestRefused]:
+    def _read_blocks(self, unit: ModbusUnit) -> dict[RegisterT, Words | RequestRefused]:
         found: dict[RegisterT, Words | RequestRefused] = {}
         waiting, done = self._blocks[::-1], []
         while waiting:

@@ -107,7 +107,7 @@ class ModbusConnection:
         channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
-class Unit:
+class ModbusUnit:
     """One device on a connection. Each method raises `DeviceUnreachable` or `RequestRefused`."""
 
     def __init__(self, connection: ModbusConnection, settings: ModbusSettings) -> None:
@@ -152,9 +152,9 @@ class Unit:
         raise RequestRefused(action, reply.exception_code)
 
 
-def units_by_connection(devices: Mapping[str, ModbusSettings]) -> list[dict[str, Unit]]:
+def units_by_connection(devices: Mapping[str, ModbusSettings]) -> list[dict[str, ModbusUnit]]:
     """Assets behind one address, or on one serial line, share a connection: many devices accept only one."""
-    groups: dict[str, dict[str, Unit]] = {}
+    groups: dict[str, dict[str, ModbusUnit]] = {}
     for name, settings in devices.items():
         group = groups.setdefault(os.path.realpath(settings.serial) if settings.serial else settings.place.lower(), {})
         first_name, first = next(iter(group.items()), (name, None))
@@ -162,7 +162,7 @@ def units_by_connection(devices: Mapping[str, ModbusSettings]) -> list[dict[str,
             if first and getattr(settings, key) != getattr(first.settings, key):
                 problem = f"{first_name} is on the same line with {getattr(first.settings, key)}"
                 raise InputError(f"assets.{name}.device.modbus.{key}: {problem}. All on a line must agree.")
-        group[name] = Unit(first.connection if first else ModbusConnection(settings), settings)
+        group[name] = ModbusUnit(first.connection if first else ModbusConnection(settings), settings)
     return list(groups.values())
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
 from gridhelm.adapters.modbus.block_reader import BlockReader
-from gridhelm.adapters.modbus.connection import RequestRefused, Unit, Write
+from gridhelm.adapters.modbus.connection import ModbusUnit, RequestRefused, Write
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.settings.device import READING_KEYS, SetpointMapping, TelemetryMapping
 from gridhelm.models.settings.modbus import (
@@ -56,7 +56,7 @@ def modbus_devices(site: Site) -> dict[str, ModbusSettings]:
 
 
 @dataclass(frozen=True)
-class Control:
+class PowerControl:
     """How a device is commanded. Writes are made in the order `enable`, `timer`, `encode`, `commit`."""
 
     encode: Callable[[Setpoint], list[Write]]
@@ -72,12 +72,12 @@ class Control:
 
 
 class Driver(Protocol):
-    control: Control | None
+    control: PowerControl | None
     """None for a device that is only read. It may change with each `read`."""
     faults: list[str]
     """Why values of the last `read` are unknown."""
 
-    def read(self, unit: Unit) -> Values: ...
+    def read(self, unit: ModbusUnit) -> Values: ...
 
     def forget(self) -> None:
         """The device was out of reach, and may come back changed."""
@@ -92,7 +92,7 @@ class MappedDriver:
         self.control = self._control() if setpoint.value_registers() else None
         self.faults: list[str] = []
 
-    def read(self, unit: Unit) -> Values:
+    def read(self, unit: ModbusUnit) -> Values:
         found = self._reader.read(unit)
         mapped = [found[register] for register in self._registers.values()]
         self.faults = list(dict.fromkeys(str(words) for words in mapped if isinstance(words, RequestRefused)))
@@ -101,12 +101,12 @@ class MappedDriver:
     def forget(self) -> None:
         pass
 
-    def _control(self) -> Control:
+    def _control(self) -> PowerControl:
         mapping = self._setpoint
         # A generator may be carrying an island, so only the site file's `release` can stop one.
         idle = ("power",) if self._duty.kind == "store" else ("shift", "shed")
         zeros = [Write.of(register, 0) for key, register in mapping.value_registers().items() if key in idle]
-        return Control(
+        return PowerControl(
             self._encode,
             release=(*zeros, *(Write.of(register, register.value) for register in mapping.release)),
             enable=tuple(Write.of(register, register.value) for register in mapping.enable),

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from gridhelm.adapters.modbus.connection import Unit, Write
-from gridhelm.adapters.modbus.driver import Control, Driver, Duty, MappedDriver, Values
+from gridhelm.adapters.modbus.connection import ModbusUnit, Write
+from gridhelm.adapters.modbus.driver import Driver, Duty, MappedDriver, PowerControl, Values
 from gridhelm.adapters.modbus.sunspec_controls import find_control
 from gridhelm.adapters.modbus.sunspec_models import FAULT_STATES, INVERTERS, METERS, Model, find_models
 from gridhelm.adapters.modbus.sunspec_points import PointName, PointTable
@@ -35,14 +35,14 @@ class SunSpecDriver:
         self.points: PointTable | None = None
         self.sources: dict[str, PointName] = {}
         """The point behind each field of a reading."""
-        self.control: Control | None = self._mapped.control
+        self.control: PowerControl | None = self._mapped.control
         self.control_point: PointName | None = None
         self.faults: list[str] = []
 
     def forget(self) -> None:
         self.points, self.control = None, self._mapped.control
 
-    def read(self, unit: Unit) -> Values:
+    def read(self, unit: ModbusUnit) -> Values:
         if self.points is None:
             self.models = find_models(unit)
             self.points = PointTable(self.models, {*self._power_models(), *self._other_models()})

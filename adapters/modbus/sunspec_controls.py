@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from gridhelm.adapters.modbus.connection import Write
-from gridhelm.adapters.modbus.driver import WATT_KW, Control, Duty, power_write
+from gridhelm.adapters.modbus.driver import WATT_KW, Duty, PowerControl, power_write
 from gridhelm.adapters.modbus.sunspec_points import PointName, PointTable
 from gridhelm.models.core.formatting import kw
 from gridhelm.models.core.setpoints import Setpoint
@@ -16,7 +16,7 @@ _LIMIT_BOTH_WAYS = 0b11
 _HEARTBEAT = (715, "ControllerHb")
 
 
-def find_control(points: PointTable, duty: Duty) -> tuple[PointName, Control] | None:
+def find_control(points: PointTable, duty: Duty) -> tuple[PointName, PowerControl] | None:
     """The point that takes the setpoint, and the control. It holds for the scale factors as they were last read."""
     choices = {"store": (_set_watts, _set_percent, _limit_rates), "cap": (_cap_704, _cap_123)}.get(duty.kind, ())
     for choice in choices:
@@ -29,7 +29,7 @@ def find_control(points: PointTable, duty: Duty) -> tuple[PointName, Control] | 
     return None
 
 
-def _set_watts(points: PointTable, duty: Duty) -> tuple[PointName, Control] | None:
+def _set_watts(points: PointTable, duty: Duty) -> tuple[PointName, PowerControl] | None:
     point = (704, "WSet")
     if (step_w := points.step(point)) is None:
         return None
@@ -39,7 +39,7 @@ def _set_watts(points: PointTable, duty: Duty) -> tuple[PointName, Control] | No
     return point, _set_power(points, duty, point, _WATT_MODE, step_w / 1000, math.inf)
 
 
-def _set_percent(points: PointTable, duty: Duty) -> tuple[PointName, Control] | None:
+def _set_percent(points: PointTable, duty: Duty) -> tuple[PointName, PowerControl] | None:
     point = (704, "WSetPct")
     step_pct, full_w = points.step(point), _most_w(points)
     if step_pct is None or full_w is None:
@@ -47,10 +47,12 @@ def _set_percent(points: PointTable, duty: Duty) -> tuple[PointName, Control] | 
     return point, _set_power(points, duty, point, _PERCENT_MODE, step_pct * full_w / 1e5, full_w / 1000)
 
 
-def _set_power(points: PointTable, duty: Duty, point: PointName, mode: int, step_kw: float, most_kw: float) -> Control:
+def _set_power(
+    points: PointTable, duty: Duty, point: PointName, mode: int, step_kw: float, most_kw: float
+) -> PowerControl:
     register, switch = points.register(point), points.register((704, "WSetEna"))
     reversion = _where_implemented(points, {(704, f"{point[1]}Rvrt"): 0, (704, "WSetEnaRvrt"): _DISABLED})
-    return Control(
+    return PowerControl(
         lambda setpoint: [power_write(register, _within(setpoint, most_kw), step_kw, duty)],
         release=(Write.of(register, 0), Write.of(switch, _DISABLED)),
         enable=(*_where_implemented(points, {(704, "WSetMod"): mode}), *reversion),
@@ -59,7 +61,7 @@ def _set_power(points: PointTable, duty: Duty, point: PointName, mode: int, step
     )
 
 
-def _limit_rates(points: PointTable, duty: Duty) -> tuple[PointName, Control] | None:
+def _limit_rates(points: PointTable, duty: Duty) -> tuple[PointName, PowerControl] | None:
     """Model 124 has only limits. "Discharge at most 30 %" and "charge at most −30 %" together leave one power."""
     point = (124, "OutWRte")
     step_pct, full_w = points.step(point), points.value((124, "WChaMax"))
@@ -77,7 +79,7 @@ def _limit_rates(points: PointTable, duty: Duty) -> tuple[PointName, Control] | 
         return [limits(discharge, -register.unpack(discharge.words))]
 
     full = min(100 / step_pct, register.raw_range[1])
-    return point, Control(
+    return point, PowerControl(
         encode,
         release=(limits(Write.of(register, 0), 0), Write.of(mode, _DISABLED), limits(Write.of(register, full), full)),
         enable=_where_implemented(points, {(124, "InOutWRte_WinTms"): 0}),
@@ -86,17 +88,17 @@ def _limit_rates(points: PointTable, duty: Duty) -> tuple[PointName, Control] | 
     )
 
 
-def _cap_704(points: PointTable, duty: Duty) -> tuple[PointName, Control] | None:
+def _cap_704(points: PointTable, duty: Duty) -> tuple[PointName, PowerControl] | None:
     return _cap(points, duty, 704, "WMaxLimPctEna", "WMaxLimPctRvrtTms", zeroed="WMaxLimPctEnaRvrt")
 
 
-def _cap_123(points: PointTable, duty: Duty) -> tuple[PointName, Control] | None:
+def _cap_123(points: PointTable, duty: Duty) -> tuple[PointName, PowerControl] | None:
     return _cap(points, duty, 123, "WMaxLim_Ena", "WMaxLimPct_RvrtTms", zeroed="WMaxLimPct_WinTms")
 
 
 def _cap(
     points: PointTable, duty: Duty, model: int, switch_name: str, timer_name: str, zeroed: str
-) -> tuple[PointName, Control] | None:
+) -> tuple[PointName, PowerControl] | None:
     point = (model, "WMaxLimPct")
     step_pct, full_kw = points.step(point), (_most_w(points) or 1000 * duty.highest_kw) / 1000
     if step_pct is None or math.isinf(full_kw):
@@ -110,7 +112,7 @@ def _cap(
         is_open = setpoint.power_kw >= min(full_kw, duty.highest_kw)
         return [cap(1 if is_open else max(setpoint.power_kw, 0) / full_kw)]
 
-    return point, Control(
+    return point, PowerControl(
         encode,
         release=(cap(1), Write.of(switch, _DISABLED)),
         enable=_where_implemented(points, {(model, zeroed): 0}),

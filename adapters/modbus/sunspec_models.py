@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from gridhelm.adapters.modbus.connection import DeviceSilent, RequestRefused, Unit
+from gridhelm.adapters.modbus.connection import DeviceSilent, ModbusUnit, RequestRefused
 from gridhelm.models.core.errors import ServiceError
 from gridhelm.models.settings.modbus import ADDRESSES, RegisterType, ScaledRegister
 
@@ -99,7 +99,7 @@ class Model(NamedTuple):
         return ScaledRegister.model_validate(keys) if offset + size <= _HEADER + self.length else None
 
 
-def find_models(unit: Unit) -> list[Model]:
+def find_models(unit: ModbusUnit) -> list[Model]:
     address, models = _find_marker(unit) + len(_MARKER), []
     for _ in range(_MOST_MODELS):
         try:
@@ -113,13 +113,13 @@ def find_models(unit: Unit) -> list[Model]:
     return models
 
 
-def read_name(unit: Unit, common: Model) -> str:
+def read_name(unit: ModbusUnit, common: Model) -> str:
     """The maker and the model, from model 1."""
     text = struct.pack(">32H", *unit.read("holding", common.address + _HEADER, 32))
     return " ".join(part.partition(b"\0")[0].decode(errors="replace").strip() for part in (text[:32], text[32:]))
 
 
-def _find_marker(unit: Unit) -> int:
+def _find_marker(unit: ModbusUnit) -> int:
     silences = []
     for base in BASE_ADDRESSES:
         try:

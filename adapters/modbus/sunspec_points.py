@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from gridhelm.adapters.modbus.block_reader import LONGEST_READ, BlockReader
-from gridhelm.adapters.modbus.connection import DeviceUnreachable, RequestRefused, Unit
+from gridhelm.adapters.modbus.connection import DeviceUnreachable, ModbusUnit, RequestRefused
 from gridhelm.adapters.modbus.sunspec_models import POINTS, Model
 from gridhelm.models.settings.modbus import ScaledRegister, Words
 
@@ -40,7 +40,7 @@ class PointTable:
         points = (*self._registers.items(), *self._scale_factors.items())
         return [self._ids[model], *(register for (owner, _), register in points if owner == model)]
 
-    def read(self, unit: Unit) -> None:
+    def read(self, unit: ModbusUnit) -> None:
         self._words = {}
         for reader in self._readers:
             self._words |= reader.read(unit)

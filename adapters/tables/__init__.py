@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from gridhelm.adapters.tables.channels import Channel, read_channels
+from gridhelm.adapters.tables.channels import MeterChannel, read_channels
 from gridhelm.adapters.tables.checks import check_one_unit
 from gridhelm.adapters.tables.column import read_columns
 from gridhelm.adapters.tables.day_rows import unfold_days
@@ -67,7 +67,7 @@ class _File:
     def __init__(self, path: Path, zone: ZoneInfo) -> None:
         content, self._zone = read_bytes(path, LARGEST_FILE), zone
         self._sheets: list[Sheet] = []
-        self._channels: list[Channel] = []
+        self._channels: list[MeterChannel] = []
         if is_green_button(content):
             self._channels = read_green_button(path, decode(content))
         else:

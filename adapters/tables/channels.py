@@ -16,7 +16,7 @@ from gridhelm.models.settings.file_source import FileSource
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class MeterChannel:
     name: str
     labels: dict[str, str]
     """What `where` can ask for. All channels of a file have the same keys."""
@@ -27,7 +27,7 @@ class Channel:
     """What it holds, if that is no real power or energy."""
 
 
-def read_channels(channels: Sequence[Channel], source: FileSource, unit: Unit) -> ParsedColumn:
+def read_channels(channels: Sequence[MeterChannel], source: FileSource, unit: Unit) -> ParsedColumn:
     path = source.file
     if not channels:
         raise InputError(f"{path}: the file has no interval readings. Export it again.")
@@ -48,7 +48,7 @@ def read_channels(channels: Sequence[Channel], source: FileSource, unit: Unit) -
     return ParsedColumn(samples, tuple(dict.fromkeys(note for channel in chosen for note in channel.notes)))
 
 
-def _one(path: Path, channels: Sequence[Channel], name: str | None, where: dict[str, str]) -> Channel:
+def _one(path: Path, channels: Sequence[MeterChannel], name: str | None, where: dict[str, str]) -> MeterChannel:
     def those(what: str, wanted: str, texts: list[str]) -> list[int]:
         if not (places := matches(wanted, texts, SAME_TEXT)):
             mend = printable(suggest(wanted, list(dict.fromkeys(texts))))[:1000]

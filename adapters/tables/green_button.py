@@ -10,7 +10,7 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from gridhelm.adapters.tables.channels import Channel
+from gridhelm.adapters.tables.channels import MeterChannel
 from gridhelm.adapters.tables.numbers import LARGEST
 from gridhelm.adapters.text_file import decode, quote
 from gridhelm.models.core.errors import InputError
@@ -56,7 +56,7 @@ def is_green_button(content: bytes) -> bool:
     )
 
 
-def read_green_button(path: Path, text: str) -> list[Channel]:
+def read_green_button(path: Path, text: str) -> list[MeterChannel]:
     entries = _entries(path, text)
     points, meters, types = (
         [one for one in entries if one.kind == kind] for kind in ("UsagePoint", "MeterReading", "ReadingType")
@@ -138,17 +138,19 @@ def _number(path: Path, text: str, largest: float) -> float:
     raise InputError(f"{path}: {quote(text)} is no number that a meter gives. Download the file again.")
 
 
-def _channel(readings: list[_Reading], meter: str, step: str, direction: str, uom: str, accumulation: str) -> Channel:
+def _channel(
+    readings: list[_Reading], meter: str, step: str, direction: str, uom: str, accumulation: str
+) -> MeterChannel:
     name, unit = _DIRECTIONS.get(direction, f"direction {direction}"), _UNITS.get(uom, f"unit {quote(uom)}")
     labels = {"meter": meter, "interval": step, "unit": unit}
     known = sorted({reading for reading in readings if reading[1] >= 1 and np.isfinite(reading[2])})
     starts, seconds, values = np.array(known).reshape(-1, 3).T
     if unit not in ("Wh", "W"):
-        return Channel(name, labels, Samples(), unusable=unit)
+        return MeterChannel(name, labels, Samples(), unusable=unit)
     if accumulation in _RUNNING_TOTALS and unit == "Wh" and len(values) > 1 and np.mean(np.diff(values) < 0) < 0.05:
-        return Channel(name, labels, Samples(), unusable="a running total")
+        return MeterChannel(name, labels, Samples(), unusable="a running total")
     starts, ends = starts.astype(np.int64), (starts + seconds).astype(np.int64)
     overlap = (starts < np.maximum.accumulate(np.append(0, ends))[:-1]) | (ends > np.append(starts, _LATEST * 2)[1:])
     power = values / 1000 * (HOUR / seconds if unit == "Wh" else 1)
     notes = (f"{overlap.sum()} readings overlap others. They are left out.",) if overlap.any() else ()
-    return Channel(name, labels, Samples(starts[~overlap], ends[~overlap], power[~overlap]), notes)
+    return MeterChannel(name, labels, Samples(starts[~overlap], ends[~overlap], power[~overlap]), notes)

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridhelm.adapters.tables.channels import Channel
+from gridhelm.adapters.tables.channels import MeterChannel
 from gridhelm.adapters.tables.numbers import LARGEST
 from gridhelm.adapters.tables.sheets import Sheet
 from gridhelm.adapters.tables.spelling import read_numeric_stamp
@@ -57,7 +57,7 @@ def _has_days(sheet: Sheet) -> bool:
     )
 
 
-def read_nem12(sheet: Sheet, timezone: str | None, home: ZoneInfo) -> list[Channel]:
+def read_nem12(sheet: Sheet, timezone: str | None, home: ZoneInfo) -> list[MeterChannel]:
     channels: dict[tuple[str, str], dict[int, _DayRecord]] = {}
     opening, day = None, None
     for line, row in zip(sheet.lines, sheet.rows, strict=True):
@@ -125,15 +125,15 @@ def _set_flags(cells: Sequence[str], day: _DayRecord | None) -> None:
     day.flags[first - 1 : last] = cells[3][0].upper() * (last - first + 1)
 
 
-def _channel(nmi: str, suffix: str, days: dict[int, _DayRecord], offset: int) -> Channel:
+def _channel(nmi: str, suffix: str, days: dict[int, _DayRecord], offset: int) -> MeterChannel:
     pieces, estimated = [], 0
     for date, day in sorted(days.items()):
         step, unit, flags = day.opening.step, day.opening.unit, np.array(day.flags)
         if not unit:
-            return Channel(suffix, {"NMI": nmi}, Samples(), unusable=quote(day.opening.unit_text))
+            return MeterChannel(suffix, {"NMI": nmi}, Samples(), unusable=quote(day.opening.unit_text))
         power = np.where(flags == "N", np.nan, day.values * unit.factor * (HOUR / step if unit.per_row else 1))
         piece = Samples.on(date * DAY - offset + np.arange(0, DAY + 1, step), power)
         pieces.append((piece.starts, piece.ends, piece.values))
         estimated += int(np.isin(flags, ["E", "F", "S"]).sum())
     notes = (f"{estimated} values of {quote(suffix)} are marked as estimated or substituted.",) if estimated else ()
-    return Channel(suffix, {"NMI": nmi}, Samples(*map(np.concatenate, zip(*pieces, strict=True))), notes)
+    return MeterChannel(suffix, {"NMI": nmi}, Samples(*map(np.concatenate, zip(*pieces, strict=True))), notes)

@@ -27,7 +27,7 @@ OutcomeT = TypeVar("OutcomeT", bound=Evaluation)
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class FrontPoint:
     cost: float
     """Money, without the charge for electric energy that is not served."""
     welfare: float
@@ -37,11 +37,11 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    points: Sequence[Point]
+    points: Sequence[FrontPoint]
     chosen: int
 
     @property
-    def compromise(self) -> Point:
+    def compromise(self) -> FrontPoint:
         return self.points[self.chosen]
 
     def as_json(self) -> dict[str, Any]:
@@ -51,11 +51,11 @@ class Front:
         return {"points": points, "chosen": self.chosen}
 
 
-def point_at(problem: Problem, min_welfare: float, solver: Solver, limits: Limits) -> Point:
+def point_at(problem: Problem, min_welfare: float, solver: Solver, limits: Limits) -> FrontPoint:
     """The cheapest schedule with that welfare, or else the one that comes nearest to it."""
     solution = solver.solve(with_min_welfare(problem, min_welfare, charges_shedding=False), limits)
     site, plan = problem.site, solution.plan
-    return Point(
+    return FrontPoint(
         float(solution.costs()[0]), welfare_of(site, plan), not_served_kwh(plan, site.electric.loads), solution
     )
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 
 from gridhelm.adapters.modbus.connection import RequestRefused, Write
-from gridhelm.adapters.modbus.driver import Control
+from gridhelm.adapters.modbus.driver import PowerControl
 from gridhelm.models.settings.modbus import HeartbeatRegister, ScaledRegister
 from gridhelm.scheduler.bridge.admission import TimedSetpoint
 
@@ -51,7 +51,7 @@ class Actuator:
         if not self.is_released:
             self._release_at = -math.inf
 
-    def step(self, control: Control, now: float) -> None:
+    def step(self, control: PowerControl, now: float) -> None:
         for order in (self.wanted, self._held):  # one that is refused leaves the last in force, until its own deadline
             if order and order is not self._refused and now < order.deadline and self._follow(control, order, now):
                 self._beat(control.heartbeat, now)
@@ -59,7 +59,7 @@ class Actuator:
         if self._release_at is not None and now >= self._release_at:
             self._release(control, now)
 
-    def _follow(self, control: Control, order: TimedSetpoint, now: float) -> bool:
+    def _follow(self, control: PowerControl, order: TimedSetpoint, now: float) -> bool:
         try:
             values = control.encode(order.setpoint)
         except ValueError as error:
@@ -85,7 +85,7 @@ class Actuator:
             self._refused = order
         return False
 
-    def _update(self, control: Control, values: list[Write], deadline: float, now: float) -> None:
+    def _update(self, control: PowerControl, values: list[Write], deadline: float, now: float) -> None:
         is_stale = control.rewrite_every_s is not None and now - self._rewritten_at >= control.rewrite_every_s
         # The device's timer is wound up when half of it has run, and cut at once if the deadline comes sooner.
         is_half_run = now >= (self._timer_set_at + self._timer_ends_at) / 2 and deadline > self._timer_ends_at
@@ -115,7 +115,7 @@ class Actuator:
         else:
             self.heartbeat_problem = None
 
-    def _release(self, control: Control, now: float) -> None:
+    def _release(self, control: PowerControl, now: float) -> None:
         """A write that is refused does not hold up the others, and it alone is tried again."""
         if self._held:
             log.warning("%s: the setpoint has lapsed", self._name)

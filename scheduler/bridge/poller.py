@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
 
-from gridhelm.adapters.modbus.connection import DeviceSilent, Unit
+from gridhelm.adapters.modbus.connection import DeviceSilent, ModbusUnit
 from gridhelm.adapters.modbus.driver import Driver, Values
 from gridhelm.models.core.errors import ServiceError
 from gridhelm.scheduler.bridge.actuator import Actuator
@@ -21,7 +21,7 @@ _SILENT_SHARE = 0.1
 
 
 class BridgedDevice:
-    def __init__(self, name: str, unit: Unit, driver: Driver, release_at: float) -> None:
+    def __init__(self, name: str, unit: ModbusUnit, driver: Driver, release_at: float) -> None:
         self.name, self.unit, self.driver = name, unit, driver
         self.actuator = Actuator(name, unit.write, release_at)
         self.read_at = self.retry_at = 0.0

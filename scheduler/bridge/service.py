@@ -5,7 +5,7 @@ import time
 from collections import deque
 from typing import Any
 
-from gridhelm.adapters.modbus.connection import Unit, units_by_connection
+from gridhelm.adapters.modbus.connection import ModbusUnit, units_by_connection
 from gridhelm.adapters.modbus.driver import Values, duty_of, modbus_devices
 from gridhelm.adapters.modbus.sunspec import new_driver
 from gridhelm.adapters.mqtt import Link, Message, Topics
@@ -49,7 +49,7 @@ class Bridge:
         self._problems: list[str] = []
         self._is_stopping = False
 
-    def _new_device(self, name: str, unit: Unit) -> BridgedDevice:
+    def _new_device(self, name: str, unit: ModbusUnit) -> BridgedDevice:
         asset, mqtt = self._site.assets[name], self._site.mqtt
         assert asset.device
         duty = duty_of(self._site, name)

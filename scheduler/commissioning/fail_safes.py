@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from gridhelm.adapters.modbus.driver import Control, Duty
+from gridhelm.adapters.modbus.driver import Duty, PowerControl
 from gridhelm.models.core.formatting import kw
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.spec import format_duration
 from gridhelm.scheduler.commissioning.findings import Finding
 
 
-def check_control(subject: str, control: Control, duty: Duty, *, is_sunspec: bool) -> Iterator[Finding]:
+def check_control(subject: str, control: PowerControl, duty: Duty, *, is_sunspec: bool) -> Iterator[Finding]:
     for power_kw in filter(math.isfinite, (duty.lowest_kw, duty.highest_kw)):
         try:
             control.encode(Setpoint(power_kw=power_kw))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from gridhelm.adapters.modbus.connection import RequestRefused, Unit
+from gridhelm.adapters.modbus.connection import ModbusUnit, RequestRefused
 from gridhelm.adapters.modbus.driver import decode
 from gridhelm.models.core.errors import ServiceError
 from gridhelm.models.core.formatting import figure, kw
@@ -32,7 +32,7 @@ def is_plausible(register: ReadRegister, words: Words | RequestRefused, most_kw:
     return 0 <= value <= 100 if isinstance(register, SocRegister) else abs(value) <= most_kw
 
 
-def likely_mends(unit: Unit, register: ReadRegister, words: Words | RequestRefused, most_kw: float) -> list[str]:
+def likely_mends(unit: ModbusUnit, register: ReadRegister, words: Words | RequestRefused, most_kw: float) -> list[str]:
     """Each change of the mapping that gives a plausible value other than zero, which would prove nothing."""
 
     def read(other: ReadRegister) -> Words | None:

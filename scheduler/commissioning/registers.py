@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from gridhelm.adapters.modbus.block_reader import BlockReader
-from gridhelm.adapters.modbus.connection import DeviceUnreachable, RequestRefused, Unit, units_by_connection
+from gridhelm.adapters.modbus.connection import DeviceUnreachable, ModbusUnit, RequestRefused, units_by_connection
 from gridhelm.adapters.modbus.driver import decode, duty_of, modbus_devices
 from gridhelm.adapters.modbus.sunspec import SunSpecDriver, new_driver
 from gridhelm.adapters.modbus.sunspec_models import METERS, NotSunSpec, read_name
@@ -40,7 +40,7 @@ class ModbusSurvey:
         for thread in self._threads:
             thread.start()
 
-    def _run(self, units: dict[str, Unit], end: float) -> None:
+    def _run(self, units: dict[str, ModbusUnit], end: float) -> None:
         devices = [self.devices[name] for name in units]
         for device in devices:
             device.inspect()
@@ -61,7 +61,7 @@ class ModbusSurvey:
 
 
 class DeviceSurvey:
-    def __init__(self, site: Site, name: str, unit: Unit) -> None:
+    def __init__(self, site: Site, name: str, unit: ModbusUnit) -> None:
         mapping = site.assets[name].device
         assert mapping
         self._site, self._name, self._mapping, self.unit = site, name, mapping, unit

@@ -13,7 +13,7 @@ from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.optimisation.highs import Limits
 from gridhelm.models.optimisation.solver import Solver
-from gridhelm.models.resilience.front import DEFAULT_POINTS, Front, Point, point_at, trace_front
+from gridhelm.models.resilience.front import DEFAULT_POINTS, Front, FrontPoint, point_at, trace_front
 from gridhelm.models.resilience.preparation import with_requirements
 from gridhelm.models.site import Site
 
@@ -53,7 +53,7 @@ def trace_span(site: Site, start: int, end: int, points: int = DEFAULT_POINTS) -
     return Pareto(front, plan, rigid_front, match.cost - front.compromise.cost if is_equal else None)
 
 
-def _checked(points: Sequence[Point]) -> list[Plan]:
+def _checked(points: Sequence[FrontPoint]) -> list[Plan]:
     """The search for the highest welfare asks for all of it, so falling short of that is no violation."""
     plans = [checked_plan(point.solution) for point in points]
     return [replace(plan, violations=tuple(v for v in plan.violations if v.rule != "welfare_kwh")) for plan in plans]
