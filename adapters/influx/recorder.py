@@ -70,6 +70,9 @@ class Recorder:
         figures = {**fields, "status": status, "degraded": status == "degraded"}
         self._queue("gridhelm_cycle", None, int(now) * NANOSECONDS, figures)
 
+    def demand(self, grid: str, charge: str, now: float, fields: Mapping[str, FieldValue]) -> None:
+        self._queue("gridhelm_demand", grid, round(now * 1000) * (NANOSECONDS // 1000), fields, charge=charge)
+
     def event(self, now: float, kind: str, text: str, asset: str | None = None) -> None:
         with self._queue_lock:
             # Points at one time merge, so the events of one second are counted off in nanoseconds.

@@ -2,6 +2,8 @@
 
 from gridhelm.models.site import Site
 
+_ORDERS = ("override", "job", "peak")
+
 
 class Topics:
     def __init__(self, site: Site) -> None:
@@ -24,4 +26,4 @@ class Topics:
 
     def orders(self, asset: str = "+") -> list[str]:
         """Where operators write."""
-        return [self.command, f"{self.outage}/set", self.of(asset, "override/set"), self.of(asset, "job/set")]
+        return [self.command, f"{self.outage}/set", *(self.of(asset, f"{kind}/set") for kind in _ORDERS)]

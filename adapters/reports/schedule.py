@@ -7,17 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from gridhelm.adapters.reports import summary
+from gridhelm.adapters.reports.bill_lines import HEADINGS, TEXT_COLUMNS, bill_rows
 from gridhelm.adapters.reports.dispatch import Episode, balance_chart, cost_chart, price_chart, soc_chart
 from gridhelm.adapters.reports.fans import Fan, fan_section
 from gridhelm.adapters.reports.output import check_destination
-from gridhelm.adapters.reports.page import Bars, Block, Group, Section, write_page
+from gridhelm.adapters.reports.page import Bars, Block, Group, PageTable, Section, write_page
 from gridhelm.adapters.reports.time_chart import TimeAxis
+from gridhelm.models.accounting.lines import bill_lines
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.spec import DAY, format_duration
 from gridhelm.models.site import Site
 
 _MOST_WIDE_BUSES = 6
 _MOST_BUSES = 100
+_MOST_LINES = 150
 _DETAIL_STEPS = 288
 
 
@@ -111,7 +114,11 @@ def _bills(site: Site, plan: Plan, axis: TimeAxis, comparison: Mapping[str, floa
         own = plan.figures.get("policy") or next(alike, "this schedule")
         bills = dict(sorted({**comparison, own: plan.cost}.items(), key=lambda entry: -entry[1]))
         blocks.append(Bars("Compared", site.currency, bills, marked=own))
-    return [Group(blocks, is_half=True), cost_chart(site, plan, axis)]
+    rows = bill_rows(bill_lines(site, plan), site.zone)
+    if (more := len(rows) - _MOST_LINES) > 0:
+        rows[_MOST_LINES:] = [[f"And {more:,} more: --json lists them all.", *[""] * (len(HEADINGS) - 1)]]
+    lines = [PageTable(HEADINGS, rows, f"Itemised, {site.currency}", TEXT_COLUMNS)] if rows else []
+    return [Group(blocks, is_half=True), cost_chart(site, plan, axis), *lines]
 
 
 def _buses(site: Site, plan: Plan, axis: TimeAxis) -> Section:

@@ -39,7 +39,7 @@ from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.tariffs.charge import Charge, MeterFlows, Usage
 from gridhelm.models.tariffs.contract import MOST_CONTRACTS, Contract, ContractCharge
 from gridhelm.models.tariffs.demand import DemandCharge, OpenInterval
-from gridhelm.models.tariffs.demand_terms import MOST_DEMAND_CHARGES, DemandTerms
+from gridhelm.models.tariffs.demand_terms import MOST_DEMAND_CHARGES, DemandTerms, flat_terms
 from gridhelm.models.tariffs.energy import EnergyCharge, ExportCredit
 from gridhelm.models.tariffs.metering import Metering
 from gridhelm.models.tariffs.periods import BillingPeriods
@@ -64,6 +64,8 @@ class Grid(BusAsset, Connection):
     demand_charges: Annotated[dict[Name, DemandTerms], Field(max_length=MOST_DEMAND_CHARGES)] = {}
     billing_day: Annotated[int, Field(ge=1, le=31, strict=True)] = 1
     """A billing month begins at the local midnight that starts this day, or the last day of a shorter month."""
+    meter_series: Name | None = None
+    """A series whose `actual` is this meter's import. The daemon reads from it the peaks that it did not see."""
     contracts: Annotated[dict[Name, Contract], Field(max_length=MOST_CONTRACTS)] = {}
     """Import is settled against these in the file's order, and only the rest at `import_price`."""
     co2_kg_per_kwh: Emissions = 0
@@ -149,12 +151,15 @@ class Grid(BusAsset, Connection):
             )
             for name, terms in self.demand_charges.items()
         ]
-        if self.peak_price:
-            metering = Metering(facts.zone, facts.step, follows_steps=True)
-            charges.append(
-                DemandCharge(PEAK_PRICE, BillingPeriods(facts.zone), DemandTerms(price=self.peak_price), metering)
-            )
-        return charges
+        return [*charges, self._peak_charge(facts)] if self.peak_price else charges
+
+    def metered_demands(self, facts: SiteFacts) -> list[DemandCharge]:
+        """The month's peak is metered even where it has no price, so that it is known when it gets one."""
+        return self.on_demand(facts) + ([] if self.peak_price else [self._peak_charge(facts)])
+
+    def _peak_charge(self, facts: SiteFacts) -> DemandCharge:
+        metering = Metering(facts.zone, facts.step, follows_steps=True)
+        return DemandCharge(PEAK_PRICE, BillingPeriods(facts.zone), flat_terms(self.peak_price), metering)
 
     def costs(self, columns: Columns, state: AssetState, timeline: Timeline, series: Series, facts: SiteFacts) -> Costs:
         usage = Usage(timeline, columns["power_kw"], series, state.tallies)
@@ -163,7 +168,7 @@ class Grid(BusAsset, Connection):
     def advanced(self, state: AssetState, reading: Reading, start: float, end: float, facts: SiteFacts) -> Changes:
         tallies = {
             charge.name: tally
-            for charge in self.charges(facts)
+            for charge in self.charges(facts) + ([] if self.peak_price else [self._peak_charge(facts)])
             if (tally := charge.tallied(state.tallies.get(charge.name), reading.power_kw, start, end))
         }
         return {"tallies": tallies}

@@ -54,8 +54,10 @@ class Tally(Record):
     interval_kwh: float = 0
     unseen_s: float = 0
     """The energy of the metering interval under way, and for how much of it the power was not known."""
+    period_start: int | None = None
+    """Of the present period. None: the one that holds `at`."""
     peaks: tuple[Peak, ...] = ()
-    """Of the present period's days, highest first."""
+    """Of that period's days, highest first."""
     past_kw: tuple[float, ...] = ()
     """The measured demand of earlier periods, newest first."""
 

@@ -21,7 +21,7 @@ class Kind(Enum):
     """Renewable power or irradiance."""
     WIND_SPEED = auto()
     PRICE = auto()
-    """Or an emission intensity, which is priced."""
+    """Or an emission intensity, which is priced; or a connection's limit, which is announced as prices are."""
     EVENT = auto()
     """Lightning and fractions: taken as given, never extrapolated."""
 
@@ -80,6 +80,9 @@ def _role(site: Site, name: str, users: list[tuple[Profiled, SeriesRef]], load_k
     kind = _KINDS.get(quantity, Kind.EVENT)
     if kind is Kind.DEMAND and renewables and not load_share:
         kind = Kind.SUPPLY
+    limits = (limit for grid in site.grids.values() for limit in (grid.max_import_kw, grid.max_export_kw))
+    if not users and any(isinstance(limit, SeriesRef) and limit.series == name for limit in limits):
+        kind = Kind.PRICE
     reversed_meter = bool(users) and all(reference.scale < 0 and reference.offset == 0 for _, reference in users)
     guess = load_kw / abs(load_share) if load_share else 0.0
     carriers = {site.buses[asset.bus].carrier for asset, _ in users}
@@ -90,7 +93,7 @@ def _role(site: Site, name: str, users: list[tuple[Profiled, SeriesRef]], load_k
         carrier=min(carriers.intersection(site.electric_carriers) or carriers, default=None),
         load_share=load_share,
         renewables=renewables,
-        blind_guess=None if quantity == Quantity.PRICE else guess,
+        blind_guess=None if kind is Kind.PRICE and quantity != Quantity.EMISSIONS else guess,
     )
 
 

@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from gridhelm.models.assets import AnyAsset, Asset, AssetGroup
-from gridhelm.models.core.errors import SpecError, suggest
+from gridhelm.models.core.errors import KeyPath, SpecError, suggest
 from gridhelm.models.core.holidays import Holidays
 from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import Currency, Name, Spec, ZoneName
-from gridhelm.models.core.units import EXAMPLE_UNITS
+from gridhelm.models.core.units import EXAMPLE_UNITS, Quantity
 from gridhelm.models.core.values import SeriesRef, TimeOfUse, observing, varying_keys
 from gridhelm.models.settings.control import Control, Schedule
 from gridhelm.models.settings.daemon import DaemonSettings
@@ -179,6 +179,9 @@ class Site(Spec, AssetGroup):
                 )
             if self.influx is None and (sides := series.sides_in_influx):
                 raise SpecError(("series", name, sides[0]), "a measurement needs the site's 'influx' section")
+        for name, grid in self.grids.items():
+            if grid.meter_series:
+                self._check_measured_power(("assets", name, "meter_series"), grid.meter_series)
         for path, value, quantity in varying_keys(self):
             if isinstance(value, TimeOfUse):
                 value.check_gives(quantity, path)
@@ -196,3 +199,9 @@ class Site(Spec, AssetGroup):
                     f"Use a series in {EXAMPLE_UNITS[quantity].format(currency=self.currency)}",
                 )
         return self
+
+    def _check_measured_power(self, path: KeyPath, name: str) -> None:
+        if name not in self.series:
+            raise SpecError(path, f"there is no series '{name}'. {suggest(name, self.series)}")
+        if self.series[name].conversion.quantity != Quantity.POWER or self.series[name].actual is None:
+            raise SpecError(path, f"series '{name}' must be a power or an energy, and have an 'actual' source")

@@ -14,6 +14,7 @@ from gridhelm.models.site import Site
 from gridhelm.models.studies.case import Case, Choice
 from gridhelm.models.studies.contracts_study import ContractsStudy
 from gridhelm.models.studies.days import History
+from gridhelm.models.studies.demand_charges import demand_notes
 from gridhelm.models.studies.finance import risk_figures
 from gridhelm.models.studies.futures import futures_of
 from gridhelm.models.studies.operation import Operation, whole_program
@@ -109,7 +110,7 @@ def choose_volumes(study: ContractsStudy, case: Case, limits: Limits) -> Signed:
             for probability, cost, spot in np.column_stack([probabilities, costs[:, 0], spot_only[:, 0]]).tolist()
         ],
         efficiency_savings=_efficiency_savings(case, design, money["expected_cost"], limits),
-        notes=case.calendar.notes,
+        notes=(*case.calendar.notes, *demand_notes(case.site)),
     )
 
 

@@ -1,5 +1,6 @@
 """A few weighted days that stand for many, and what makes one day differ from another."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -33,12 +34,32 @@ class Day:
         return local_date(self.timeline.start, self.timeline.zone)
 
 
+@dataclass(frozen=True)
+class Month:
+    number: int
+    days: Mapping[int, int]
+    """How often each of the calendar's days occurs in it, by its position."""
+    weight: float = 1
+    """The number of months that it stands for."""
+
+
 @dataclass(frozen=True, eq=False)
 class Calendar:
     days: tuple[Day, ...]
-    months: Mapping[tuple[int, ...], float]
-    """For the peak charge: the positions of days that occur together in a month, and how many such months there are."""
+    months: tuple[Month, ...]
+    """In the order of time, for the demand charges."""
     notes: tuple[str, ...] = ()
+    repeats: bool = True
+    """The last month is followed by the first."""
+
+
+def months_of(dates: Sequence[date], positions: Sequence[int], *, as_a_year: bool) -> tuple[Month, ...]:
+    """`positions` has the day that stands for each date."""
+    counts: dict[tuple[int, int], Counter[int]] = defaultdict(Counter)
+    for day, position in zip(dates, positions, strict=True):
+        counts[day.year, day.month][position] += 1
+    weight = 12 / len(counts) if as_a_year else 1
+    return tuple(Month(number, dict(days), weight) for (_, number), days in sorted(counts.items()))
 
 
 def dates_between(first: date, last: date) -> list[date]:
@@ -74,16 +95,18 @@ def lack_of_data(series: Mapping[str, Floats], dates: Sequence[date], mend: str)
 
 
 def windows_of(site: Site) -> Iterator[Window]:
-    """The hours in which a contract delivers or a job may run."""
+    """The hours in which a contract delivers, a demand charge counts or a job may run."""
     for grid in site.grids.values():
         for contract in grid.contracts.values():
             yield from contract.periods or ()
+        for terms in grid.demand_charges.values():
+            yield from terms.when or ()
     for job in site.jobs.values():
         yield from job.runs
 
 
 def calendar_profiles(site: Site, values: Iterable[Value], timelines: Sequence[Timeline]) -> list[Floats]:
-    """As days × steps, all that the calendar decides: tariffs, contracts' terms and hours, and jobs' windows."""
+    """As days × steps, all that the calendar decides: tariffs, contracts' terms and hours, and other windows."""
     whole, steps = _joined(timelines)
     profiles = [value.mean_over(whole) for value in dict.fromkeys(values) if isinstance(value, TimeOfUse)]
     profiles += [_share_within(window, whole, site.zone) for window in dict.fromkeys(windows_of(site))]

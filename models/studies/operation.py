@@ -1,10 +1,8 @@
 """Each scenario's operation as one program: the site's own template for every day, joined by the design."""
 
-from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.plan import Columns
@@ -14,6 +12,8 @@ from gridhelm.models.optimisation.stacking import with_cvar
 from gridhelm.models.optimisation.template import Numbers, Template, Templates
 from gridhelm.models.settings.control import Risk
 from gridhelm.models.studies.case import Case
+from gridhelm.models.studies.demand_charges import StudyDemandCharge
+from gridhelm.models.studies.program_parts import ProgramParts
 
 # A worker compiles a site once, however many tasks it is sent.
 _TEMPLATES = Templates()
@@ -31,52 +31,16 @@ class _PlacedDay:
         return np.asarray(self.columns[self.template.columns[asset, variable]])
 
 
-class _Parts:
-    """Collects a program whose pattern all scenarios share. Each array of values has a row for each scenario."""
-
-    def __init__(self, scenarios: int) -> None:
-        self._scenarios = scenarios
-        self._values: dict[str, list[Floats]] = defaultdict(list)
-        self.rows: list[Ints] = []
-        self.columns: list[Ints] = []
-        self.width = self.height = 0
-
-    def add_columns(self, count: int, lower: ArrayLike, upper: ArrayLike) -> Ints:
-        self._add(count, lower=lower, upper=upper)
-        self.width += count
-        return np.arange(self.width - count, self.width)
-
-    def add_rows(self, rows: Ints, columns: Ints, entries: ArrayLike, lower: Floats, upper: Floats) -> None:
-        count = upper.shape[-1]
-        self._add(len(rows), entries=entries)
-        self._add(count, row_lower=lower, row_upper=upper)
-        self.rows.append(self.height + rows)
-        self.columns.append(columns)
-        self.height += count
-
-    def add_row(self, terms: list[tuple[int, float]], lower: float, upper: float) -> None:
-        columns, position = np.unique([column for column, _ in terms], return_inverse=True)
-        entries = np.bincount(position, [factor for _, factor in terms])
-        self.add_rows(np.zeros(len(columns), np.int64), columns, entries, np.array([lower]), np.array([upper]))
-
-    def _add(self, count: int, **values: ArrayLike) -> None:
-        for key, value in values.items():
-            self._values[key].append(np.broadcast_to(np.asarray(value, dtype=float), (self._scenarios, count)))
-
-    def joined(self) -> dict[str, Floats]:
-        return {key: np.hstack(parts) for key, parts in self._values.items()}
-
-
 class Operation:
     """The first columns are the case's choices. Costs are present values, and include those of the choices."""
 
     def __init__(self, case: Case) -> None:
         self.case = case
-        self._parts = parts = _Parts(len(case.futures))
+        self._parts = parts = ProgramParts(len(case.futures))
         self._days: list[_PlacedDay] = []
         for position in range(len(case.calendar.days)):
             self._days.append(self._place(case.problem(position)))
-        monthly_peaks = self._add_monthly_peaks()
+        demand_costs = self._add_demand_charges()
         if case.carries_over:
             self._carry_stores_over()
         self._arrays = parts.joined()
@@ -89,8 +53,8 @@ class Operation:
         self._private, self._external = self._costs("money"), self._costs("steering")
         self._private[:, : len(case.choices)] += [choice.private_cost for choice in case.choices]
         self._external[:, : len(case.choices)] += [choice.external_cost for choice in case.choices]
-        for column, price in monthly_peaks.items():
-            self._private[:, column] = case.cost_factor * price
+        for column, weight in demand_costs.items():
+            self._private[:, column] = case.cost_factor * weight
         self._counted = self._private + case.counts_external * self._external
 
     @property
@@ -149,29 +113,23 @@ class Operation:
         return _PlacedDay(problem, template, numbers, columns)
 
     def _costs(self, kind: str) -> Floats:
-        """Scenarios × columns, and a last column for the constant. A day's peak is paid through its months."""
+        """Scenarios × columns, and a last column for the constant."""
         costs = np.zeros((len(self.case.futures), self._parts.width + 1))
         for placed, day in zip(self._days, self.case.calendar.days, strict=True):
             weight = self.case.cost_factor * day.weight
             costs[:, placed.columns] += weight * placed.numbers.costs[kind]
             costs[:, -1] += weight * placed.numbers.fixed_costs[kind]
-            for name in self._peak_prices():
-                costs[:, placed.columns_of(name, "peak")] = 0
         return costs
 
-    def _peak_prices(self) -> dict[str, float]:
-        return {name: grid.peak_price for name, grid in self.case.site.grids.items() if grid.peak_price}
-
-    def _add_monthly_peaks(self) -> dict[int, float]:
-        """A month's peak is the highest of its days'. Returns the new columns with their prices."""
-        prices = {}
-        for name, price in self._peak_prices().items():
-            for positions, months in self.case.calendar.months.items():
-                (peak,) = self._parts.add_columns(1, 0, np.inf).tolist()
-                prices[peak] = months * price
-                for position in positions:
-                    self._parts.add_row([(self._days[position].columns_of(name, "peak")[0], 1), (peak, -1)], -np.inf, 0)
-        return prices
+    def _add_demand_charges(self) -> dict[int, float]:
+        """Returns the columns of the periods' costs, with their weights."""
+        site, weights = self.case.site, dict[int, float]()
+        for name, grid in site.grids.items():
+            for charge in grid.on_demand(site.facts):
+                imports = [day.columns_of(name, "import") for day in self._days]
+                loads_kw = np.array([day.problem.demand_kw(grid.bus).max() for day in self._days])
+                weights |= StudyDemandCharge(self._parts, self.case.calendar, charge, imports, loads_kw).add()
+        return weights
 
     def _carry_stores_over(self) -> None:
         """A day that takes a store from o to c = k·o + gain, n times over, leaves kⁿ·o + (1 + k + ... + kⁿ⁻¹)·gain."""

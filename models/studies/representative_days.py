@@ -1,8 +1,8 @@
 """The days on which a design is operated: as given, or chosen from the site's history."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import date
+from math import ceil
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -19,10 +19,12 @@ from gridhelm.models.studies.days import (
     Calendar,
     Day,
     History,
+    Month,
     calendar_profiles,
     dates_between,
     known_means,
     lack_of_data,
+    months_of,
     read_days,
 )
 from gridhelm.models.studies.sizing_study import ClusteredDays, GivenDay, SizingStudy
@@ -53,7 +55,12 @@ def _given(listed: Sequence[GivenDay], site: Site, history: History) -> Calendar
             raise lack_of_data(series, [given.day], "Add them, or choose another day.")
         days.append(Day(timeline, DAYS_A_YEAR * given.weight / total, series, index))
     apart = np.abs((np.array([given.day.month for given in listed]) - np.arange(1, 13)[:, None] + 6) % 12 - 6)
-    return Calendar(tuple(days), Counter(tuple(np.flatnonzero(row == row.min()).tolist()) for row in apart))
+    months = []
+    for number, row in enumerate(apart, start=1):
+        weights = {position: listed[position].weight for position in np.flatnonzero(row == row.min()).tolist()}
+        counts = {position: ceil(30 * weight / sum(weights.values())) for position, weight in weights.items()}
+        months.append(Month(number, counts))
+    return Calendar(tuple(days), tuple(months))
 
 
 def _clustered(study: SizingStudy, span: ClusteredDays, site: Site, history: History) -> Calendar:
@@ -78,10 +85,7 @@ def _clustered(study: SizingStudy, span: ClusteredDays, site: Site, history: His
         Day(timelines[dates[row]], DAYS_A_YEAR * share, {name: rows[row] for name, rows in series.items()}, index)
         for index, (row, share) in enumerate(zip(members.tolist(), shares.tolist(), strict=True))
     )
-    month_of = np.array([day.year * 12 + day.month for day in dates])
-    together = Counter(tuple(np.unique(labels[month_of == month]).tolist()) for month in np.unique(month_of))
-    months = {positions: 12 * count / together.total() for positions, count in together.items()}
-    return Calendar(days, months, _notes(dates, len(timelines)))
+    return Calendar(days, months_of(dates, labels.tolist(), as_a_year=True), _notes(dates, len(timelines)))
 
 
 def _profiles(study: SizingStudy, site: Site, series: Mapping[str, Floats], timelines: Sequence[Timeline]) -> Floats:

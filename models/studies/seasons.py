@@ -1,6 +1,5 @@
 """The periods of a contracts study: each season's mean day, cut into steps of unequal length."""
 
-from collections import Counter
 from datetime import date, time, timedelta
 
 import numpy as np
@@ -17,6 +16,7 @@ from gridhelm.models.studies.days import (
     calendar_profiles,
     dates_between,
     lack_of_data,
+    months_of,
     read_days,
     windows_of,
 )
@@ -25,7 +25,7 @@ _MEND = "Add them, or set 'look_back' to read an earlier year."
 
 
 def season_days(study: ContractsStudy, site: Site, history: History) -> Calendar:
-    """In the order of time. A season has several mean days where tariffs, contracts or jobs tell its days apart."""
+    """In the order of time. A season has several mean days where tariffs, windows or contracts tell its days apart."""
     clocks = {time(0), *study.periods, *(clock for window in windows_of(site) for clock in (window.start, window.end))}
     back = timedelta(seconds=study.look_back)
     every_date = dates_between(study.first_day, study.last_day)
@@ -47,7 +47,7 @@ def season_days(study: ContractsStudy, site: Site, history: History) -> Calendar
         alike.setdefault(pattern.tobytes(), []).append(row)
 
     days = []
-    months: dict[tuple[int, int], set[int]] = {}
+    positions = np.zeros(len(dates), np.int64)
     for position, rows in enumerate(alike.values()):
         known = [row for row in rows if is_complete[row]]
         if not known:
@@ -57,11 +57,10 @@ def season_days(study: ContractsStudy, site: Site, history: History) -> Calendar
         season = int(season_of[rows[0]])
         means = {name: values[known].mean(axis=0) for name, values in series.items()}
         days.append(Day(timelines[rows[0]], len(rows) * float(stretch[season]), means, season))
-        for row in rows:
-            months.setdefault((dates[row].year, dates[row].month), set()).add(position)
+        positions[rows] = position
     missing = int((~is_complete).sum())
     notes = (f"{missing} of {len(every_date)} days lack data; days like them stand in.",) if missing else ()
-    return Calendar(tuple(days), Counter(tuple(sorted(together)) for together in months.values()), notes)
+    return Calendar(tuple(days), months_of(dates, positions.tolist(), as_a_year=False), notes, repeats=False)
 
 
 def _is_ordinary(site: Site, day: date) -> bool:

@@ -14,6 +14,7 @@ from gridhelm.models.site import Site
 from gridhelm.models.studies.benders import Benders
 from gridhelm.models.studies.case import Case, Choice, ExternalPrice, NoResale, resale_margin
 from gridhelm.models.studies.days import History
+from gridhelm.models.studies.demand_charges import demand_notes
 from gridhelm.models.studies.extensive import search_whole
 from gridhelm.models.studies.finance import present_value_factor, risk_figures
 from gridhelm.models.studies.futures import futures_of
@@ -137,7 +138,7 @@ def size(
         private_benders = Benders(private_case, parallel)
         if private_benders.search(study.risk, gap, watcher.unshown())[-1].is_within(gap):
             private = _design(study, private_case, private_benders)
-    notes = [*case.calendar.notes, *_limit_notes(study, design), *_resale_notes(case)]
+    notes = [*case.calendar.notes, *_limit_notes(study, design), *_resale_notes(case), *demand_notes(case.site)]
     if variations and not watcher.seconds_left:
         notes.append("The comparisons that were not finished in time are left out.")
     return Sized(

@@ -12,11 +12,11 @@ from gridhelm.models.core.state import Tally
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.tariffs.charge import MeterFlows
 from gridhelm.models.tariffs.demand_terms import BAND_TOLERANCE_KW
+from gridhelm.models.tariffs.metered_demand import MeteredDemand
 from gridhelm.models.tariffs.metering import Intervals
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions, Operand
-    from gridhelm.models.tariffs.demand import DemandCharge
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class DemandVariables:
     """One for each period."""
 
     @classmethod
-    def of(cls, charge: "DemandCharge", block: "Block") -> Self:
+    def of(cls, charge: MeteredDemand, block: "Block") -> Self:
         peaks = block.variables[charge.key("peak")]
         measured = block.variables.get(charge.key("measured"), peaks)
         return cls(peaks, measured, block.variables.get(charge.key("billed"), measured))
@@ -39,7 +39,7 @@ class DemandVariables:
 class DemandModel:
     """All that moves with a rolling horizon is an input, so that one compiled model serves cycle after cycle."""
 
-    def __init__(self, charge: "DemandCharge", block: "Block", import_limit_kw: float) -> None:
+    def __init__(self, charge: MeteredDemand, block: "Block", import_limit_kw: float) -> None:
         self._import_limit_kw = import_limit_kw
         self._charge, self._terms, self._block, self._key, self._grid = (
             charge,

@@ -1,6 +1,7 @@
 """What a site file says of a demand charge, and the money that follows from a demand."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from math import inf
 from typing import Annotated, Self
@@ -123,6 +124,10 @@ class DemandTerms(Spec):
         """Per kW, in each tier."""
         return [tier.price for tier in self.tiers] if self.tiers else [self.price or 0]
 
+    @property
+    def periods_looked_back(self) -> int:
+        return self.ratchet.months if self.ratchet else 0
+
     def measured_kw(self, daily_peaks_kw: Iterable[float]) -> float:
         """A day that is lacking counts as zero."""
         return sum(sorted(daily_peaks_kw)[-self.peaks :]) / self.peaks
@@ -163,6 +168,11 @@ class DemandTerms(Spec):
     @property
     def highest_price(self) -> float:
         return max(self.price_above(billed_kw) for billed_kw in (0, *self.edges_kw))
+
+
+@lru_cache(maxsize=64)
+def flat_terms(price: float) -> DemandTerms:
+    return DemandTerms(price=price)
 
 
 def _check_edges(key: str, parts: Sequence[Tier | Band]) -> None:

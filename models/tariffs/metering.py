@@ -48,6 +48,12 @@ class Metering:
         index = bisect_right(edges, moment) - 1
         return edges[index], edges[index + 1], counts[index]
 
+    def between(self, start: float, end: float) -> tuple[Ints, Flags]:
+        """The edges of the intervals that lie wholly in a span, and which of them count."""
+        edges, counts = _intervals_of_days(self, start, end)
+        first, stop = np.searchsorted(edges, start), np.searchsorted(edges, end, side="right")
+        return edges[first:stop], counts[first : max(stop - 1, first)]
+
     def counts(self, starts: Ints) -> Flags:
         if self.windows is None:
             return np.ones(len(starts), dtype=bool)
@@ -74,12 +80,18 @@ def _intervals_of_day(metering: Metering, day: date) -> tuple[list[int], list[bo
     return [*starts.tolist(), end], metering.counts(starts).tolist()
 
 
+def _intervals_of_days(metering: Metering, start: float, end: float) -> tuple[Ints, Flags]:
+    """The edges of all intervals of the days that a span touches, and which of them count."""
+    first_day, last_day = (local_date(moment, metering.zone) for moment in (start, max(start, end - 1)))
+    days = [_intervals_of_day(metering, first_day + timedelta(n)) for n in range((last_day - first_day).days + 1)]
+    edges = [*(edge for day_edges, _ in days for edge in day_edges[:-1]), days[-1][0][-1]]
+    return np.array(edges), np.array([counts for _, day_counts in days for counts in day_counts])
+
+
 @lru_cache(maxsize=64)
 def _over(metering: Metering, timeline: Timeline, is_running: bool) -> Intervals:
-    first_day, last_day = (local_date(moment, metering.zone) for moment in (timeline.start, timeline.end - 1))
-    days = [_intervals_of_day(metering, first_day + timedelta(n)) for n in range((last_day - first_day).days + 1)]
-    own_starts = np.array([start for edges, _ in days for start in edges[:-1]])
-    own_counts = np.array([counts for _, day_counts in days for counts in day_counts])
+    own_starts, own_counts = _intervals_of_days(metering, timeline.start, timeline.end)
+    own_starts = own_starts[:-1]
 
     def step_of(moments: Ints) -> Ints:
         return np.searchsorted(timeline.edges, moments, side="right") - 1

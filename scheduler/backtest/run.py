@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridhelm.adapters.simulator.plant import Plant
+from gridhelm.models.accounting.lines import itemised
 from gridhelm.models.accounting.states import initial_state
 from gridhelm.models.checker.audit import Context, certify
 from gridhelm.models.control.planning import certain, checked_plan
@@ -56,7 +57,7 @@ def run_backtest(
         _hindsight(site, record, time_limit_s) if policy == "hindsight" else _closed_loop(site, record, policy, on_step)
     )
     service = service_figures(site, plan) | Outages(site, record).figures
-    return replace(plan, figures={"policy": policy, **plan.figures, **_counts(site, plan), **service})
+    return itemised(site, replace(plan, figures={"policy": policy, **plan.figures, **_counts(site, plan), **service}))
 
 
 def _hindsight(site: Site, record: RecordedSeries, time_limit_s: float) -> Plan:

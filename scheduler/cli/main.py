@@ -13,7 +13,7 @@ from gridhelm.scheduler.cli.help_text import Command, CommandGroup
 # Each is a module of this package, with a function `command`.
 COMMANDS = {
     "First steps": ("demo", "init", "check", "series", "schema", "load", "simulate"),
-    "Operation": ("run", "bridge", "status", "override", "explain", "replay"),
+    "Operation": ("run", "bridge", "status", "override", "peak", "explain", "replay"),
     "Planning": ("plan", "backtest", "pareto", "size", "contracts"),
 }
 

@@ -1,9 +1,10 @@
 """What the operators' commands share: they reach a daemon through its broker or its state directory."""
 
+import json
 import os
 import time
-from collections.abc import Collection, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,13 +12,14 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from gridhelm.models.core.errors import InputError, suggest
+from gridhelm.models.core.errors import InputError, ServiceError, suggest
 from gridhelm.models.core.formatting import kw
 
 if TYPE_CHECKING:
     from gridhelm.adapters.mqtt import Link
     from gridhelm.models.site import Site
 
+ANSWER_WITHIN_S = 10
 _SILENT_AFTER_S = 180  # a running daemon reports each minute
 
 StateDirOption = Annotated[
@@ -41,6 +43,29 @@ def operator_session(site: "Site", subscriptions: Collection[str]) -> AbstractCo
         password = os.environ.get("GRIDHELM_MQTT_PASSWORD")
         settings = settings.model_copy(update={"username": username, "password": password and SecretStr(password)})
     return session(settings, subscriptions)
+
+
+def ask(
+    site: "Site", topic: str, payload: str, answer_topic: str, is_answer: Callable[[dict[str, Any]], object]
+) -> dict[str, Any]:
+    """Sends the daemon an order, and waits for its answer."""
+    answers: list[dict[str, Any]] = []
+    with operator_session(site, [answer_topic]) as link:
+
+        def has_answer() -> bool:
+            for message in link.receive():
+                with suppress(ValueError, KeyError, TypeError):
+                    if is_answer(document := json.loads(message.payload)):
+                        answers.append(document)
+            return bool(answers)
+
+        link.publish(topic, payload)
+        link.flush(ANSWER_WITHIN_S)
+        if link.problem:
+            raise ServiceError(f"{link.problem}, or give an operator's login in GRIDHELM_MQTT_USERNAME and _PASSWORD.")
+        if not link.wait(ANSWER_WITHIN_S, has_answer):
+            raise ServiceError(f"the daemon gave no answer in {ANSWER_WITHIN_S} s. See `gridhelm status`.")
+    return answers[0]
 
 
 def is_silent(status: Mapping[str, Any]) -> bool:

@@ -3,20 +3,17 @@
 import json
 import math
 import secrets
-from collections.abc import Callable
-from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gridhelm.models.core.errors import InputError, ServiceError
+from gridhelm.models.core.errors import InputError
 from gridhelm.scheduler.cli.common import JsonOption, SiteArgument, out, print_json
-from gridhelm.scheduler.cli.operating import check_asset, is_silent, operator_session
+from gridhelm.scheduler.cli.operating import ask, check_asset, is_silent
 
 if TYPE_CHECKING:
     from gridhelm.models.site import Site
 
-ANSWER_WITHIN_S = 10
 _Document = dict[str, Any]
 
 
@@ -71,35 +68,13 @@ def _send_order(site: "Site", asset: str, order: _Document) -> _Document:
         Fields(order, site.zone).label("id")  # the reply is told from others by it
     except PayloadError as error:
         raise InputError(f"--{error}.") from None
-    return _ask(site, question, json.dumps(order), answer, lambda reply: reply["id"] == order["id"])
+    return ask(site, question, json.dumps(order), answer, lambda reply: reply["id"] == order["id"])
 
 
 def _set_pause(site: "Site", paused: bool) -> _Document:
     from gridhelm.adapters.mqtt import Topics
 
     topics, word = Topics(site), "pause" if paused else "resume"
-    _ask(site, topics.command, word, topics.status, lambda status: status["paused"] == paused and not is_silent(status))
+    ask(site, topics.command, word, topics.status, lambda status: status["paused"] == paused and not is_silent(status))
     reason = "the daemon is paused, and devices fall back by themselves" if paused else "the daemon sends setpoints"
     return {"accepted": True, "reason": reason, "id": None}
-
-
-def _ask(
-    site: "Site", topic: str, payload: str, answer_topic: str, is_answer: Callable[[_Document], object]
-) -> _Document:
-    answers: list[_Document] = []
-    with operator_session(site, [answer_topic]) as link:
-
-        def has_answer() -> bool:
-            for message in link.receive():
-                with suppress(ValueError, KeyError, TypeError):
-                    if is_answer(document := json.loads(message.payload)):
-                        answers.append(document)
-            return bool(answers)
-
-        link.publish(topic, payload)
-        link.flush(ANSWER_WITHIN_S)
-        if link.problem:
-            raise ServiceError(f"{link.problem}, or give an operator's login in GRIDHELM_MQTT_USERNAME and _PASSWORD.")
-        if not link.wait(ANSWER_WITHIN_S, has_answer):
-            raise ServiceError(f"the daemon gave no answer in {ANSWER_WITHIN_S} s. See `gridhelm status`.")
-    return answers[0]

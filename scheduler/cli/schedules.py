@@ -1,6 +1,6 @@
 """Showing a plan or a backtest: in the terminal, as a page and as a spreadsheet."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING
 from rich import box
 from rich.table import Table
 
+from gridhelm.adapters.reports.bill_lines import HEADINGS, TEXT_COLUMNS, bill_rows
 from gridhelm.adapters.reports.output import check_destination
 from gridhelm.adapters.reports.spreadsheet import write_csv
+from gridhelm.models.accounting.lines import bill_lines
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.site import Site
+from gridhelm.models.tariffs.charge import BillLine
 from gridhelm.scheduler.cli.common import err, out
 
 if TYPE_CHECKING:
@@ -85,6 +88,8 @@ def _columns(site: Site, plan: Plan) -> list[tuple[str, list[str]]]:
 
 def print_bill(site: Site, plan: Plan) -> None:
     parts = ", ".join(f"{kind} {money:,.2f}" for kind, money in plan.bill.items() if abs(money) >= 0.005)
+    if any(grid.demand_charges for grid in site.grids.values()):
+        print_lines(site, bill_lines(site, plan))
     out.print(f"Cost: {plan.cost:z,.2f} {site.currency}", style="bold", end="")
     out.print(f" ({parts})" if parts else "")
     if "emissions_kg" in plan.figures:
@@ -94,6 +99,15 @@ def print_bill(site: Site, plan: Plan) -> None:
     if "min_welfare" in plan.figures:
         out.print(f"Welfare index: {plan.figures['welfare']:.4f}")
     print_violations(site, plan)
+
+
+def print_lines(site: Site, lines: Iterable[tuple[str, BillLine]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for place, heading in enumerate(HEADINGS):
+        table.add_column(heading, justify="left" if place < TEXT_COLUMNS else "right", overflow="fold")
+    for row in bill_rows(lines, site.zone):
+        table.add_row(*row)
+    out.print(table)
 
 
 def print_violations(site: Site, plan: Plan) -> None:

@@ -15,6 +15,7 @@ from gridhelm.scheduler.daemon.cycles.planner import CycleOutcome, CycleRequest
 from gridhelm.scheduler.daemon.cycles.queue import CycleQueue
 from gridhelm.scheduler.daemon.cycles.timetable import next_day_ahead
 from gridhelm.scheduler.daemon.orders.handler import OrderHandler
+from gridhelm.scheduler.daemon.peaks.tracker import PeakTracker
 from gridhelm.scheduler.daemon.persistence import (
     Checkpoint,
     Persistence,
@@ -53,14 +54,15 @@ class ControlLoop:
         self._site, self._design, self._recorder, self._contained = site, site_digest(site), recorder, Containment()
         self._persistence = Persistence(state_dir)
         found, saved_plan = checkpoint or self._persistence.load()
-        saved = (found or SavedState(site=site.name, at=now)).fitted_to(site)
+        saved = (found or SavedState(site=site.name, at=now)).fitted_to(site, now)
         self.dispatcher = Dispatcher(site, saved, max(now, saved.at))
         self._estimator, monitor = self.dispatcher.monitor.estimator, self.dispatcher.monitor
         self._receiver, self.publisher = Receiver(site, monitor.telemetry), Publisher(site, sink)
         self.cycles, self._replanning, self._series_meter = CycleQueue(), Replanning(site), SeriesMeter(site)
         self.reporter = Reporter(site, self.publisher, recorder, self._persistence, self.dispatcher, self._contained)
         self.events = self.reporter.events
-        self._orders = OrderHandler(site, saved.orders, saved.paused or paused, monitor, self.events)
+        self.peaks = PeakTracker(site, saved.tallies, self._estimator, recorder, self.events)
+        self._orders = OrderHandler(site, saved.orders, saved.paused or paused, monitor, self.peaks, self.events)
         self._daily_cost = DailyCost(site, saved.totals, self._estimator.states, self.now)
         self._day_ahead_at = saved.day_ahead_at or math.inf
         self._is_connected = self._is_plan_new = False
@@ -125,8 +127,12 @@ class ControlLoop:
         if is_new_minute:
             self._settle_daily_cost()
             self._publish_orders()
+            with self._contained("recording the peaks"):
+                self.peaks.record(now)
         with self._contained("reporting"):
-            self.reporter.report(self._operating_state(), [*problems, *self._receiver.problems(image)])
+            self.reporter.report(
+                self._operating_state(), [*problems, *self._receiver.problems(image), *self.peaks.problems()]
+            )
 
     def request(self) -> CycleRequest | None:
         """The inputs of a cycle, if one is to start now."""
@@ -153,6 +159,7 @@ class ControlLoop:
                 self.reporter.note(self._operating_state())
             self._save(spare=True)
         finally:
+            self.peaks.close()
             self._persistence.close()
 
     @property
@@ -170,7 +177,7 @@ class ControlLoop:
         return now
 
     def _receive(self, telemetry: Iterable[Message], orders: Iterable[Message]) -> None:
-        handler, before = self._orders, self._orders.book.orders
+        handler, before, peaks_revision = self._orders, self._orders.book.orders, self.peaks.revision
         for message in telemetry:
             with self.events.handling(message.topic, self.now):
                 for accepted in self._receiver.receive(message, self.now):
@@ -179,6 +186,10 @@ class ControlLoop:
             with self.events.handling(message.topic, self.now):
                 handler.receive(message, self.now, self.dispatcher.follower.plan)
         handler.review(self.now)
+        with self._contained("rebuilding the peaks"):
+            self.peaks.follow_rebuild(self.now)
+        if self.peaks.revision != peaks_revision:
+            self.cycles.request("peak", outdates=True)
         if handler.book.orders.model_copy(update={"seen": before.seen}) != before:
             self.cycles.request("order", outdates=True)
         if handler.wants_plan:
@@ -216,7 +227,7 @@ class ControlLoop:
         """Whatever a restart must know is on disk before a device or an operator learns of it."""
         now, orders, is_plan_new = self.now, self._orders, self._is_plan_new
         faults = dict(self.dispatcher.monitor.supervisor.faults)
-        essentials = orders.book.orders, orders.paused, faults, self._replanning.plant_status
+        essentials = orders.book.orders, orders.paused, faults, self._replanning.plant_status, self.peaks.revision
         is_essential = is_plan_new or essentials != self._saved_essentials
         if is_essential or now - self._saved_at >= SAVE_S or due.keys() & self._site.dispatchables.keys():
             self._saved_essentials = essentials
@@ -255,6 +266,7 @@ class ControlLoop:
             paused=self._orders.paused,
             day_ahead_at=self._day_ahead_at,
             totals=self._daily_cost.totals,
+            tallies=self.peaks.saved,
         )
 
     def _operating_state(self) -> OperatingState:

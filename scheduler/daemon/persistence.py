@@ -14,6 +14,7 @@ from gridhelm.models.core.spec import HOUR
 from gridhelm.models.core.state import Override, Record
 from gridhelm.models.site import Site
 from gridhelm.scheduler.daemon.orders.book import Orders
+from gridhelm.scheduler.daemon.peaks.saved import SavedTallies, fitted_tallies
 from gridhelm.scheduler.daemon.status.daily_cost import Totals
 from gridhelm.scheduler.dispatch.alarm import Alarm
 from gridhelm.scheduler.dispatch.dispatcher import DispatchState
@@ -55,13 +56,19 @@ class SavedState(DispatchState):
     paused: bool = False
     day_ahead_at: float | None = None
     totals: Totals | None = None
+    tallies: SavedTallies = {}
 
-    def fitted_to(self, site: Site) -> "SavedState":
+    def fitted_to(self, site: Site, now: float) -> "SavedState":
+        kept = self._kept_for(site)
+        states, tallies = fitted_tallies(site, kept.states, kept.tallies, kept.at, now)
+        return kept.model_copy(update={"states": states, "tallies": tallies})
+
+    def _kept_for(self, site: Site) -> "SavedState":
         """Without what concerns an asset that has gone or changed its type, or another site altogether."""
         if self.site != site.name:
             return SavedState(site=site.name, at=self.at, seq=self.seq, paused=self.paused)
         kept = {name for name, kind in asset_types(site).items() if self.types.get(name) == kind}
-        parts = ("states", "beliefs", "leases", "faults")
+        parts = ("states", "beliefs", "leases", "faults", "tallies")
         return self.model_copy(
             update={
                 part: {name: value for name, value in getattr(self, part).items() if name in kept} for part in parts
@@ -90,7 +97,9 @@ def asset_types(site: Site) -> dict[str, str]:
 
 def site_digest(site: Site) -> str:
     """Changes with whatever could make an earlier plan unfit to follow."""
-    text = site.model_dump_json(include={"name", "timezone", "schedule", "buses", "assets"}, exclude_defaults=True)
+    text = site.model_dump_json(
+        include={"name", "timezone", "holidays", "schedule", "buses", "assets"}, exclude_defaults=True
+    )
     return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
 
 

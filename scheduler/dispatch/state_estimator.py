@@ -7,7 +7,7 @@ from gridhelm.models.accounting.states import advance, initial_state
 from gridhelm.models.assets import Store
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.spec import DAY, HOUR
-from gridhelm.models.core.state import AssetState, JobRequest, Reading
+from gridhelm.models.core.state import AssetState, JobRequest, Reading, Tally
 from gridhelm.models.core.timeline import local_date, midnight
 from gridhelm.models.site import Site
 from gridhelm.scheduler.dispatch.leases import Lease
@@ -84,6 +84,9 @@ class StateEstimator:
         """With no history, no minimum time can be taken as served."""
         for name in self._site.dispatchables:
             self._change(name, switched_at=self.at)
+
+    def replace_tally(self, grid: str, charge: str, tally: Tally) -> None:
+        self._change(grid, tallies=self.states[grid].tallies | {charge: tally})
 
     def announce(self, name: str, before: tuple[JobRequest, ...], after: tuple[JobRequest, ...]) -> None:
         """Follows a change in a job's announced runs. One that is sent again keeps what was delivered."""

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from gridhelm.adapters.reports.mps import ModelFile
 from gridhelm.adapters.sources.reader import SeriesReader
+from gridhelm.models.accounting.lines import itemised
 from gridhelm.models.control.planning import plan_day_ahead
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.timeline import Timeline, next_midnight, step_start
@@ -28,7 +29,7 @@ def plan_span(
     with ModelFile(mps) as model_file:
         plan = plan_day_ahead(site, timeline, forecasts, Limits(gap, time_limit_s), model_file.solver)
         model_file.choose(plan)
-    return plan
+    return itemised(site, plan)
 
 
 def span_ahead(site: Site, reader: SeriesReader, now: float, step: int) -> tuple[int, int, str | None]:

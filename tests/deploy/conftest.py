@@ -18,8 +18,9 @@ START = 1767628800  # 2026-01-05 16:00 UTC
 MANUAL = (Path(__file__).parents[2] / "docs/deployment.md").read_text(encoding="utf-8")
 SERIES = {"price": [0.1, 0.2, 0.4, 0.3], "demand": [60, 70, 80, 60], "sun": [10, 5, 0, 0]}
 STORE = {"capacity_kwh": 100, "max_charge_kw": 20, "max_discharge_kw": 20, "soc_initial_pct": 50}
+DEMAND = {"facilities": {"price": 1, "min_kw": 200}}
 ASSETS = {
-    "grid": {"type": "grid", "import_price": "price", "export_price": 0.05},
+    "grid": {"type": "grid", "import_price": "price", "export_price": 0.05, "demand_charges": DEMAND},
     "offices": {"type": "load", "demand": "demand", "shift": {"max_pct": 10}},
     "pv": {"type": "renewable", "available": "sun"},
     "battery": {"type": "storage", **STORE},
@@ -84,6 +85,7 @@ def hour(real_servers, tmp_path_factory, certificates):
             assert run.order("asset/battery/override/set", {"power_kw": 5, "for": "3min"})["accepted"]
             assert not run.order("asset/diesel/override/set", {"power_kw": 500})["accepted"]
             assert run.order("asset/oven/job/set", {"energy_kwh": 5, "for": "3h"})["accepted"]
+            assert run.order("asset/grid/peak/set", {"peak_kw": 150})["accepted"]
             let_pass(16)
             calm, respond = run.now - 60, run.devices.respond
 

@@ -10,6 +10,8 @@ from gridhelm.models.core.plan import Plan
 from gridhelm.models.site import Site
 from gridhelm.scheduler.daemon.orders.book import Kind, OrderBook, Orders, Reply
 from gridhelm.scheduler.daemon.orders.rate_limit import RateLimit
+from gridhelm.scheduler.daemon.peaks.orders import correction_fields, read_correction
+from gridhelm.scheduler.daemon.peaks.tracker import PeakTracker
 from gridhelm.scheduler.daemon.status.alarms import EventLog
 from gridhelm.scheduler.dispatch.plant_monitor import PlantMonitor
 
@@ -20,6 +22,7 @@ REFUSALS_PER_MINUTE = 120
 _KINDS: dict[str, Kind] = {"override/set": "override", "outage/set": "outage", "job/set": "job"}
 _COMMANDS = ("replan", "pause", "resume")
 _LONGEST_TOPIC = 1024
+_TOO_MANY = f"more than {ORDERS_PER_MINUTE} orders a minute are too many"
 
 
 class OrderHandler:
@@ -29,9 +32,10 @@ class OrderHandler:
         orders: Orders,
         paused: bool,
         monitor: PlantMonitor,
+        peaks: PeakTracker,
         events: EventLog,
     ) -> None:
-        self._site, self._topics = site, Topics(site)
+        self._site, self._topics, self._peaks = site, Topics(site), peaks
         self._estimator, self._supervisor, self._events = monitor.estimator, monitor.supervisor, events
         self.book = OrderBook(site, orders)
         self.paused = paused
@@ -51,6 +55,8 @@ class OrderHandler:
                 self._events.event(now, "command", text)
         elif leaf == "command":
             self._command(message.payload, now)
+        elif leaf == "peak/set":
+            self._correction(name, leaf, message, now)
         elif leaf in _KINDS:
             self._order(name, leaf, message, now, plan)
 
@@ -75,14 +81,30 @@ class OrderHandler:
         reply = self.book.submit(kind, name, message.payload, now, plan)
         if reply.accepted and not self._allow(name, leaf, now, accepted=True):
             self.book.orders = before
-            reply = Reply(False, f"more than {ORDERS_PER_MINUTE} orders a minute are too many", reply.id)
+            reply = Reply(False, _TOO_MANY, reply.id)
         if not reply.accepted and not self._allow(name, leaf, now, accepted=False):
             return
         if reply.accepted and kind == "override" and self.book.orders != before:
             self._supervisor.reset(name)
             if self.paused:
                 reply = reply._replace(reason=f"{reply.reason}. The daemon is paused, so no setpoint is sent")
-        self._replies.append((message.topic, reply))
+        self._answer(kind, name, message.topic, reply, now)
+
+    def _correction(self, name: str, leaf: str, message: Message, now: float) -> None:
+        label = None
+        try:
+            fields = correction_fields(self._site, message.payload)
+            label = fields.label("id")
+            key, correction = read_correction(self._peaks, name, fields, now)
+            if not self._allow(name, leaf, now, accepted=True):
+                raise PayloadError(_TOO_MANY)
+            self._answer("peak", name, message.topic, Reply(True, self._peaks.correct(key, correction), label), now)
+        except PayloadError as refusal:
+            if self._allow(name, leaf, now, accepted=False):
+                self._answer("peak", name, message.topic, Reply(False, str(refusal), label), now)
+
+    def _answer(self, kind: str, name: str, topic: str, reply: Reply, now: float) -> None:
+        self._replies.append((topic, reply))
         verdict = " ".join(filter(None, ["accepted" if reply.accepted else "refused", reply.id and quote(reply.id)]))
         self._events.event(now, kind, f"{verdict}: {reply.reason}", name if name in self._site.assets else None)
 

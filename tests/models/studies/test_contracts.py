@@ -104,7 +104,7 @@ def test_every_day_of_a_year_is_counted_though_the_clocks_change():
     calendar = contracts_case(study, site, flat(site, 366)).calendar
     assert [day.weight for day in calendar.days] == approx([90, 91, 92, 92])
     assert [day.timeline.hours.tolist() for day in calendar.days] == [[2, 1, 21]] * 4
-    assert calendar.months == {(season,): 3 for season in range(4)}
+    assert [list(month.days) for month in calendar.months] == [[season] for season in range(4) for _ in range(3)]
 
 
 def test_a_season_without_data_is_refused():

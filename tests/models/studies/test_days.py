@@ -28,7 +28,7 @@ def test_three_kinds_of_day_are_found_with_their_counts():
     kinds = np.array([[1, 1, 1, 1], [1, 5, 5, 1], [9, 2, 2, 9]])[np.repeat([0, 1, 2], [200, 100, 65])]
     calendar = calendar_of(site, history(site, spot=kinds, wind=np.ones(1460)), **YEAR, count=8)
     assert {day.series["spot"][1]: day.weight for day in calendar.days} == approx({1: 200, 5: 100, 2: 65})
-    assert sum(calendar.months.values()) == 12
+    assert sum(month.weight for month in calendar.months) == 12
     assert calendar.notes == ()
 
 
@@ -71,7 +71,7 @@ def test_days_without_data_are_left_out_and_told():
         "65 of 365 days lack data and were left out.",
         "Days from only 10 of the 12 months stand for the whole year.",
     )
-    assert sum(calendar.months.values()) == approx(12)
+    assert sum(month.weight for month in calendar.months) == approx(12)
 
 
 def test_too_little_data_is_refused():

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from gridhelm.models.core.errors import InputError, PlanningError, ServiceError
 from gridhelm.models.core.timeline import iso
-from gridhelm.scheduler.cli import override, status
+from gridhelm.scheduler.cli import operating, status
 from gridhelm.scheduler.cli.main import build_app
 from gridhelm.scheduler.daemon import Daemon, SimulatedClock
 from gridhelm.scheduler.daemon.cycles.worker import SolverWorker
@@ -46,7 +46,7 @@ def test_wrong_arguments_are_named(invoke, tmp_path):
 
 
 def test_without_a_daemon_nothing_is_taken_for_done_or_alive(invoke, mosquitto, monkeypatch):
-    monkeypatch.setattr(override, "ANSWER_WITHIN_S", 0.2)
+    monkeypatch.setattr(operating, "ANSWER_WITHIN_S", 0.2)
     with monkeypatch.context() as hurry:
         hurry.setattr(status, "_RETAINED_WITHIN_S", 0.2)
         with pytest.raises(ServiceError, match="Is the daemon running"):
