@@ -46,9 +46,10 @@ def duty_of(site: Site, name: str) -> Duty:
         return Duty("store", -store.max_charge_kw, store.max_discharge_kw)
     if renewable := site.renewables.get(name):
         return Duty("cap", 0, rating_kw, is_commanded=renewable.curtailable)
-    if name in site.dispatchables:
-        return Duty("source", 0, rating_kw)
-    return Duty("metered", 0 if name in site.jobs else -rating_kw, rating_kw, is_commanded=name in site.devices)
+    if device := site.devices.get(name):
+        lowest_kw = -rating_kw if device.is_two_way or math.isinf(rating_kw) else 0
+        return Duty("source" if device.supplied_buses else "metered", lowest_kw, rating_kw)
+    return Duty("metered", -rating_kw, rating_kw, is_commanded=False)
 
 
 def modbus_devices(site: Site) -> dict[str, ModbusSettings]:

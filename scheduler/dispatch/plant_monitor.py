@@ -90,8 +90,9 @@ class PlantMonitor:
             unit, lease = site.dispatchables.get(name), leases.get(name)
             is_out = self._says_it_is_out(name) or self.supervisor.is_out(name) or name in unmeasured
             changes: dict[str, object] = {"available": False} if is_out else {}
-            if name in site.stores and (reading := self.telemetry.reading(name, now)):
-                changes |= {key: limit_kw for key in LIVE_LIMITS if (limit_kw := getattr(reading, key)) is not None}
+            limits = [key for key in LIVE_LIMITS if key in site.assets[name].telemetry_fields]
+            if limits and (reading := self.telemetry.reading(name, now)):
+                changes |= {key: limit_kw for key in limits if (limit_kw := getattr(reading, key)) is not None}
             if lease and unit and unit.is_switched and name not in self.supervisor.faults:
                 told = lease.setpoint
                 if bool(told.running) != state.running and (state.switched_at or 0) <= lease.switched_at:
