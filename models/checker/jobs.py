@@ -23,7 +23,7 @@ def check_job(check: Inspection, job: Job, columns: Columns) -> None:
     open_share = np.zeros(len(timeline))
     short_kwh, restarts = np.zeros(len(timeline)), np.zeros(len(timeline))
     negligible_kwh = job.max_kw * _NEGLIGIBLE_S / HOUR
-    for run in _runs(check, job):
+    for run in runs_touching(check, job):
         if (owed_kwh := run.energy_kwh - run.delivered_kwh) <= negligible_kwh:
             continue
         opens, closes = _whole_steps(check, run)
@@ -45,7 +45,7 @@ def check_job(check: Inspection, job: Job, columns: Columns) -> None:
     check.net_kw[job.bus] -= power
 
 
-def _runs(check: Inspection, job: Job) -> list[JobRequest]:
+def runs_touching(check: Inspection, job: Job) -> list[JobRequest]:
     """Those that touch the schedule. An announced run takes the place of the site file's runs that it overlaps."""
     timeline = check.timeline
     known = [run for run in check.state.jobs if run.deadline > timeline.start]

@@ -1,16 +1,23 @@
 """The checker has arithmetic of its own, so a mistake in an asset's cannot pass by being made twice."""
 
 import sys
+from random import Random
 
+import numpy as np
 import pytest
 
 from gridhelm.models.assets import ASSET_TYPES, Job, Renewable, Store
 from gridhelm.models.checker.audit import Audit, Context
-from gridhelm.models.checker.inspection import RULES
+from gridhelm.models.checker.inspection import RULES, Inspection
+from gridhelm.models.checker.jobs import runs_touching
 from gridhelm.models.control.planning import checked_plan
 from gridhelm.models.core.errors import PlanningError
+from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.state import JobRequest, Reading
+from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.optimisation.solver import Solver
-from tests.sites import EXACT, battery, diesel, grid, load, problem_of, pv, site_of
+from tests.sites import EXACT, battery, diesel, grid, load, moment, problem_of, pv, site_of
 
 SERIES = {"price": [0.1, 0.5, 0.2, 0.6], "speed": [2, 7, 13, 26], "light": [0, 0.3, 0.9, 0.1]}
 UNITS = {"price": "EUR/kWh", "speed": "m/s", "light": "kW/m2"}
@@ -84,3 +91,31 @@ def test_a_mistake_in_what_a_job_owes_is_a_violation(monkeypatch):
     monkeypatch.setattr(Job, "owed", lambda *arguments: [(run, kwh - 5) for run, kwh in right(*arguments)])
     (violation,) = checked_plan(solved()).violations
     assert (violation.asset, violation.rule, violation.amount) == ("van", "energy_kwh", pytest.approx(5))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_checker_and_a_job_agree_on_which_runs_are_owed(seed):
+    """Over a clock change, with runs that cross midnight, have begun, or give way to announced ones."""
+    runs = [
+        {"from": "22:10", "to": "02:30", "energy_kwh": 9, "days": ["sat", "mon"]},
+        {"from": "08:00", "to": "12:00", "energy_kwh": 5},
+    ]
+    site = site_of({"van": {"type": "job", "max_kw": 10, "runs": runs}}, timezone="Europe/Berlin")
+    job, random, now = site.jobs["van"], Random(seed), moment("2026-03-27T00:00+01:00")
+    state = job.initial_state(now, site.facts)
+    for turn in range(60):
+        if random.random() < 0.15:
+            start = now + random.randrange(12 * HOUR)
+            announced = JobRequest(id=str(turn), start=start, deadline=start + 3 * HOUR, energy_kwh=4)
+            state = state.model_copy(update={"jobs": (*state.jobs, announced)})
+        plan = Plan(Timeline.regular(now, now + 24 * HOUR, HOUR, site.zone), {"van": {"power_kw": np.zeros(24)}})
+        check = Inspection(site, plan, Context({}, {}))
+        check.state = state
+        found = [(run.start, run.deadline, run.energy_kwh - run.delivered_kwh) for run in runs_touching(check, job)]
+        owed = [(run.start, run.deadline, kwh) for run, kwh in job.owed(state, now, plan.timeline.end, site.zone)]
+        assert [run for run in found if run[2] > job.negligible_kwh] == owed
+        drawn = Reading(power_kw=random.choice([0, 1]))
+        state, now = (
+            state.model_copy(update=job.advanced(state, drawn, now, now + 2 * HOUR, site.facts)),
+            now + 2 * HOUR,
+        )
