@@ -71,7 +71,14 @@ def _later_tables(table: Table) -> Iterator[int]:
     """The rows at which the titles or the header of another table begin."""
     rows, known, done = table.rows, set(table.names if table.headings else ()) - {""}, 0
     for place, row in enumerate(rows):
-        if place <= done or row[0][:1].isdigit() or _CELL_OF_DIGITS.search("\t" + "\t".join(row)):
+        if place <= done or row[0][:1].isdigit():
+            continue
+        if (
+            _CELL_OF_DIGITS.search("\t" + "\t".join(row))
+            and (  # a header may have a name such as 1.8.0
+                known.isdisjoint(row) or [row] == table.headings[:1] or any(map(looks_like_time, row))
+            )
+        ):
             continue
         names = [cell.strip() for cell in row if cell.strip()]
         if len(names) < 2 or not (known.intersection(names) or any(map(is_time, names))):

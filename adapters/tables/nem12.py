@@ -74,7 +74,7 @@ def read_nem12(sheet: Sheet, timezone: str | None, home: ZoneInfo) -> list[Meter
                 _set_flags(cells, day)
             elif cells[0] == "250":
                 raise ValueError("this is NEM13, which has no intervals. Ask for interval data, as NEM12.")
-            elif opening and cells[0].isdigit() and cells[0] not in ("100", "500", "900"):
+            elif cells[0][:1].isdigit() and cells[0] not in ("100", "500", "900"):
                 raise ValueError(f"NEM12 has no record {quote(cells[0])}. {_AS_DOWNLOADED}")
         except ValueError as error:
             raise sheet.error(line, str(error)) from None

@@ -93,6 +93,12 @@ def test_a_table_for_each_day_and_direction(files):
     files.refuse(content, "'Usage Delivered", "'Usage Received", column=None)
 
 
+def test_a_later_table_of_another_register_is_not_read_under_the_first_header(files):
+    content = hourly("1.8.0 kWh", 1, 2) + "time,2.8.0 kWh\n2026-01-15 02:00,9\n2026-01-15 03:00,8\n"
+    files.expect(content, START, [1, 2], column="1.8.0 kWh")
+    files.expect(content, "2026-01-15T02:00+01:00", [9, 8], column="2.8.0 kWh")
+
+
 def test_a_table_whose_columns_are_in_another_order(files):
     files.expect(hourly("load,pv", "1,7", "2,8") + "time,pv,load\n2026-01-15 02:00,9,3\n", START, [1, 2, 3])
 
