@@ -33,12 +33,12 @@ class Benders:
 
     def best(self, risk: Risk) -> Trial:
         """Among all that were tried, for whatever risk."""
-        return Cuts(self._trials, self._case.futures.probabilities, risk).best
+        return Cuts(self._trials, self._case.scenarios.probabilities, risk).best
 
     def search(self, risk: Risk, gap: float, watcher: Watcher) -> list[Bounds]:
         """Ends within `gap` of the best, or when time is up; but not before it has a design that is of some use."""
         gap = depth = max(gap, SMALLEST_GAP)
-        has_pilot = len(self._case.futures) > _PILOT_SCENARIOS
+        has_pilot = len(self._case.scenarios) > _PILOT_SCENARIOS
         if not self._trials:
             if has_pilot:
                 self._start_near(self._pilot(risk, gap, watcher), watcher)
@@ -47,7 +47,7 @@ class Benders:
                 depth = 1
         history: list[Bounds] = []
         while True:
-            cuts = Cuts(self._trials, self._case.futures.probabilities, risk)
+            cuts = Cuts(self._trials, self._case.scenarios.probabilities, risk)
             lower, lowest = self._master.lowest(cuts)
             has_gained = not history or cuts.upper < history[-1].upper
             history.append(bounds := Bounds(min(lower, cuts.upper), cuts.upper))
@@ -80,7 +80,7 @@ class Benders:
             self._trials.append(Trial(design, costs, slopes))
 
     def totals(self, design: Floats) -> Totals:
-        shares = (self._case.futures.probabilities[batch].sum() for batch in self._case.batches)
+        shares = (self._case.scenarios.probabilities[batch].sum() for batch in self._case.batches)
         return expected_totals(self._parallel(describe, self._tasks(design)), shares)
 
     def _tasks(self, design: Floats) -> list[Task]:

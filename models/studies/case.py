@@ -18,7 +18,7 @@ from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.site import Site
 from gridhelm.models.studies.days import Calendar
-from gridhelm.models.studies.futures import Futures
+from gridhelm.models.studies.scenarios import StudyScenarios
 
 if TYPE_CHECKING:
     from gridhelm.models.optimisation.network import Network
@@ -40,7 +40,7 @@ class Choice:
 class Case:
     site: Site
     calendar: Calendar
-    futures: Futures
+    scenarios: StudyScenarios
     choices: tuple[Choice, ...]
     terms: Mapping[str, Terms] = field(default_factory=dict)
     extensions: tuple[Extension, ...] = ()
@@ -57,10 +57,10 @@ class Case:
     @property
     def batches(self) -> list[slice]:
         """The scenarios of each task. Their number is fixed, so that no result depends on the number of workers."""
-        return [slice(first, first + _BATCH) for first in range(0, len(self.futures), _BATCH)]
+        return [slice(first, first + _BATCH) for first in range(0, len(self.scenarios), _BATCH)]
 
-    def within(self, scenarios: slice | Ints) -> "Case":
-        return replace(self, futures=self.futures[scenarios])
+    def within(self, rows: slice | Ints) -> "Case":
+        return replace(self, scenarios=self.scenarios[rows])
 
     def problem(self, position: int) -> Problem:
         """One day in all scenarios. No day follows from a known state, so every unit's switching is relaxed."""
@@ -70,7 +70,7 @@ class Case:
         return Problem(
             site,
             day.timeline,
-            Scenarios(self.futures.days[position], self.futures.probabilities, day.series),
+            Scenarios(self.scenarios.days[position], self.scenarios.probabilities, day.series),
             initial_state(site, day.timeline.start),
             terms | dict(self.terms),
             cyclic=True,

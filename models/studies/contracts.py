@@ -16,8 +16,8 @@ from gridhelm.models.studies.contracts_study import ContractsStudy
 from gridhelm.models.studies.days import History
 from gridhelm.models.studies.demand_charges import demand_notes
 from gridhelm.models.studies.finance import risk_figures
-from gridhelm.models.studies.futures import futures_of
 from gridhelm.models.studies.operation import Operation, whole_program
+from gridhelm.models.studies.scenarios import scenarios_of
 from gridhelm.models.studies.search import Bounds
 from gridhelm.models.studies.seasons import season_days
 from gridhelm.models.studies.study import with_assets
@@ -71,13 +71,13 @@ def contracts_case(study: ContractsStudy, site: Site, history: History) -> Case:
     choices += [Choice(offer.grid, f"signed:{name}") for name, offer in offers.items() if offer.fee_per_year]
     grids = {offer.grid for offer in offers.values()}
     terms = {grid: Terms(offers=tuple(name for name in offers if offers[name].grid == grid)) for grid in sorted(grids)}
-    futures = futures_of(study, site, calendar.days, study.samples)
-    return Case(site, calendar, futures, tuple(choices), terms, carries_over=True)
+    scenarios = scenarios_of(study, site, calendar.days, study.samples)
+    return Case(site, calendar, scenarios, tuple(choices), terms, carries_over=True)
 
 
 def choose_volumes(study: ContractsStudy, case: Case, limits: Limits) -> Signed:
     """Settlement in a fixed order is not convex, so all scenarios are solved as one mixed-integer program."""
-    operation, probabilities = Operation(case), case.futures.probabilities
+    operation, probabilities = Operation(case), case.scenarios.probabilities
     unsigned = np.zeros(len(case.choices))
     try:
         spot_only = _operated(operation, unsigned, limits)
@@ -141,7 +141,7 @@ def _solve(program: Program, scale: float, limits: Limits) -> tuple[Floats, floa
 
 def _operations(operation: Operation, design: Floats, limits: Limits) -> Iterator[tuple[int, Floats]]:
     """Each scenario's best operation under given contracts. They share one time limit."""
-    count = len(operation.case.futures)
+    count = len(operation.case.scenarios)
     each = replace(limits, gap=_OPERATION_GAP, time_s=max(limits.time_s / count, _LEAST_OPERATION_S))
     for scenario in range(count):
         try:
@@ -174,7 +174,9 @@ def _efficiency_savings(case: Case, design: Floats, expected_cost: float, limits
         for key, efficiency, improved in asset.improvements(1 + EFFICIENCY_GAIN):
             operation = Operation(replace(case, site=with_assets(case.site, {name: improved})))
             try:
-                saving = expected_cost - float(case.futures.probabilities @ _operated(operation, design, limits)[:, 0])
+                saving = expected_cost - float(
+                    case.scenarios.probabilities @ _operated(operation, design, limits)[:, 0]
+                )
             except _InoperableError:
                 savings.append(Saving(name, key, efficiency, None))
             else:

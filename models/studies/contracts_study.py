@@ -34,7 +34,7 @@ class ContractsStudy(Study):
     look_back: Duration = 0
     """The series are read so much earlier. With 364d, last year's weekdays stand for this year's."""
     samples: Annotated[int, Field(ge=1, le=100_000)] = 1000
-    """So many futures are drawn, and reduced to `scenarios`."""
+    """So many paths are drawn, and reduced to `scenarios`."""
     offers: Annotated[dict[Name, Offer], Field(min_length=1, max_length=MOST_CONTRACTS)]
     """In the order of settlement, which follows the contracts that the site already holds."""
 

@@ -18,10 +18,10 @@ _LOOK_S, _GRACE_S = 0.2, 2
 def search_whole(case: Case, risk: Risk, gap: float, watcher: Watcher) -> tuple[Floats | None, list[Bounds]]:
     """The best design found, if any, and the bounds as they closed."""
     batches = [Operation(case.within(batch)) for batch in case.batches]
-    programs = [batch.program(scenario) for batch in batches for scenario in range(len(batch.case.futures))]
+    programs = [batch.program(scenario) for batch in batches for scenario in range(len(batch.case.scenarios))]
     scale = batches[0].cost_scale * len(programs)
     highs = plain_highs(mip_rel_gap=gap, time_limit=watcher.seconds_left)
-    highs.load(whole_program(programs, len(case.choices), case.futures.probabilities, risk, scale), integers=True)
+    highs.load(whole_program(programs, len(case.choices), case.scenarios.probabilities, risk, scale), integers=True)
     history: list[Bounds] = []
     designs: list[Floats] = []
 

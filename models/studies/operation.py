@@ -36,7 +36,7 @@ class Operation:
 
     def __init__(self, case: Case) -> None:
         self.case = case
-        self._parts = parts = ProgramParts(len(case.futures))
+        self._parts = parts = ProgramParts(len(case.scenarios))
         self._days: list[_PlacedDay] = []
         for position in range(len(case.calendar.days)):
             self._days.append(self._place(case.problem(position)))
@@ -114,7 +114,7 @@ class Operation:
 
     def _costs(self, kind: str) -> Floats:
         """Scenarios × columns, and a last column for the constant."""
-        costs = np.zeros((len(self.case.futures), self._parts.width + 1))
+        costs = np.zeros((len(self.case.scenarios), self._parts.width + 1))
         for placed, day in zip(self._days, self.case.calendar.days, strict=True):
             weight = self.case.cost_factor * day.weight
             costs[:, placed.columns] += weight * placed.numbers.costs[kind]

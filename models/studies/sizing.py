@@ -17,8 +17,8 @@ from gridhelm.models.studies.days import History
 from gridhelm.models.studies.demand_charges import demand_notes
 from gridhelm.models.studies.extensive import search_whole
 from gridhelm.models.studies.finance import present_value_factor, risk_figures
-from gridhelm.models.studies.futures import futures_of
 from gridhelm.models.studies.representative_days import representative_days
+from gridhelm.models.studies.scenarios import scenarios_of
 from gridhelm.models.studies.search import Bounds, Map, Watcher
 from gridhelm.models.studies.sizing_study import SizingStudy
 
@@ -98,7 +98,7 @@ def sizing_case(study: SizingStudy, site: Site, history: History) -> Case:
     return Case(
         site,
         calendar,
-        futures_of(study, site, calendar.days),
+        scenarios_of(study, site, calendar.days),
         choices,
         {name: Terms(units=(it.min_units, it.max_units)) for name, it in study.candidates.items()},
         tuple(extensions),
@@ -125,7 +125,7 @@ def size(
     searched: list[Risk] = []
     private = None
     if variations:
-        for weight in sorted({*RISK_WEIGHTS, study.risk.weight}) if len(case.futures) > 1 else ():
+        for weight in sorted({*RISK_WEIGHTS, study.risk.weight}) if len(case.scenarios) > 1 else ():
             risk = study.risk.model_copy(update={"weight": weight})
             if watcher.seconds_left and benders.search(risk, gap, watcher.unshown())[-1].is_within(gap):
                 searched.append(risk)
@@ -145,7 +145,7 @@ def size(
         design,
         history,
         history[-1].is_within(gap),
-        len(case.futures),
+        len(case.scenarios),
         {str(day.date): day.weight for day in case.calendar.days},
         notes,
         [_tradeoff(case, benders, risk) for risk in searched],
@@ -162,7 +162,7 @@ def _search_whole(case: Case, benders: Benders, risk: Risk, gap: float, watcher:
         lower = max(lower, benders.search(risk, gap, watcher)[-1].lower)
         if design is not None:
             benders.try_design(design, Watcher())
-    upper = risk_figures(benders.best(risk).costs, case.futures.probabilities, risk)["objective"]
+    upper = risk_figures(benders.best(risk).costs, case.scenarios.probabilities, risk)["objective"]
     return [*history[:-1], Bounds(min(lower, upper), upper)]
 
 
@@ -172,7 +172,7 @@ def _units(case: Case, design: Floats) -> dict[str, int]:
 
 def _tradeoff(case: Case, benders: Benders, risk: Risk) -> Tradeoff:
     best = benders.best(risk)
-    figures = risk_figures(best.costs, case.futures.probabilities, risk)
+    figures = risk_figures(best.costs, case.scenarios.probabilities, risk)
     return Tradeoff(risk.weight, figures["expected_cost"], figures["cvar"], _units(case, best.design))
 
 
@@ -185,7 +185,7 @@ def _design(study: SizingStudy, case: Case, benders: Benders) -> Design:
 
     return Design(
         units,
-        **risk_figures(best.costs, case.futures.probabilities, study.risk),
+        **risk_figures(best.costs, case.scenarios.probabilities, study.risk),
         private_cost=of_kind("cost")["private"],
         external_cost=of_kind("cost")["external"],
         investment=sum(count * study.candidates[name].investment for name, count in units.items()),

@@ -1,4 +1,4 @@
-"""What every study file has: a site, and the futures in which to operate it."""
+"""What every study file has: a site, and the scenarios in which to operate it."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping

@@ -67,7 +67,7 @@ def describe(task: Task) -> Totals:
     """The expected totals of a design that can be operated."""
     operation = Operation(task.case)
     each = (scenario_totals(operation, row, optimum.values) for row, optimum in enumerate(_optima(operation, task)))
-    return expected_totals(each, task.case.futures.probabilities)
+    return expected_totals(each, task.case.scenarios.probabilities)
 
 
 def explain_infeasible(operation: Operation, scenario: int) -> InputError:
@@ -90,7 +90,7 @@ def explain_infeasible(operation: Operation, scenario: int) -> InputError:
 def _optima(operation: Operation, task: Task) -> Iterator[_Optimum]:
     """A scenario that has no basis of its own yet starts from its neighbour's."""
     basis = None
-    for scenario in range(len(task.case.futures)):
+    for scenario in range(len(task.case.scenarios)):
         start = task.bases[scenario] if task.bases else basis
         optimum = _solve(operation.program(scenario, task.design), operation.cost_scale, start)
         basis = optimum.basis

@@ -55,7 +55,7 @@ def test_it_agrees_with_enumeration_and_no_cut_bars_a_design(seed):
         assert (answer.costs + (designs - design) @ answer.slopes.T <= costs * (1 + 1e-7)).all()
     for fence in fences:
         assert (designs @ fence.normal <= fence.limit + 1e-6).all()
-    objectives = [risk_figures(row, case.futures.probabilities, study.risk)["objective"] for row in costs]
+    objectives = [risk_figures(row, case.scenarios.probabilities, study.risk)["objective"] for row in costs]
     found = sized(site, study, series).design
     assert list(found.units.values()) == designs[np.argmin(objectives)].tolist()
     assert found.objective == approx(min(objectives))

@@ -1,4 +1,4 @@
-"""Representative days, and the futures that are drawn around them."""
+"""Representative days, and the scenarios that are drawn around them."""
 
 from datetime import date
 
@@ -9,8 +9,8 @@ from pytest import approx
 from gridhelm.adapters.example_data import Profile, synthetic_series
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.timeline import Timeline, midnight
-from gridhelm.models.studies.futures import futures_of
 from gridhelm.models.studies.representative_days import representative_days
+from gridhelm.models.studies.scenarios import scenarios_of
 from tests.models.studies.cases import candidate, given, grid, history, load, make_site, sizing_study
 
 TURBINE = {"type": "renewable", "bus": "power", "wind": {"speed": "wind", "rated_kw": 100, "curve": "cubic"}}
@@ -87,7 +87,7 @@ def drawn(samples=0, **keys):
     site = make_site({"grid": grid("spot"), "works": load("demand")})
     study = sizing_study(CANDIDATES, days=[{"day": f"2025-01-0{day}", "weight": 1} for day in (1, 2)], **keys)
     series = history(site, 24, spot=[0.1, 0.2], demand=[10, 10], wind=[6.93, 6.93])
-    return futures_of(study, study.extend(site), representative_days(study, site, series).days, samples)
+    return scenarios_of(study, study.extend(site), representative_days(study, site, series).days, samples)
 
 
 def test_wind_follows_the_papers_weibull_distribution():
@@ -117,12 +117,12 @@ def test_draws_depend_on_the_seed_and_not_on_other_series():
 
 
 def test_a_thousand_samples_are_reduced_to_thirty_with_their_clusters_probabilities():
-    futures = drawn(1000, scenarios=30, uncertainty={"spot": {"level_std_pct": 30}})
-    prices = futures.days[0]["spot"][:, 0]
-    assert len(futures) == 30
-    assert np.ptp(futures.probabilities) > 0.01
-    assert futures.probabilities @ prices == approx(0.1, rel=0.03)
-    assert (futures.probabilities @ (prices - 0.1) ** 2) ** 0.5 == approx(0.03, rel=0.1)
+    scenarios = drawn(1000, scenarios=30, uncertainty={"spot": {"level_std_pct": 30}})
+    prices = scenarios.days[0]["spot"][:, 0]
+    assert len(scenarios) == 30
+    assert np.ptp(scenarios.probabilities) > 0.01
+    assert scenarios.probabilities @ prices == approx(0.1, rel=0.03)
+    assert (scenarios.probabilities @ (prices - 0.1) ** 2) ** 0.5 == approx(0.03, rel=0.1)
 
 
 def test_given_scenarios_replace_only_what_they_name():

@@ -17,7 +17,7 @@ from gridhelm.models.studies.study import GivenScenario, Study
 
 
 @dataclass(frozen=True, eq=False)
-class Futures:
+class StudyScenarios:
     days: tuple[Mapping[str, Floats], ...]
     """For each day, each series as scenarios × steps."""
     probabilities: Floats
@@ -25,32 +25,32 @@ class Futures:
     def __len__(self) -> int:
         return len(self.probabilities)
 
-    def __getitem__(self, rows: slice | Ints) -> "Futures":
+    def __getitem__(self, rows: slice | Ints) -> "StudyScenarios":
         """Some of the scenarios, as if there were no others."""
         # Copied into one layout, since sums round by it and must come out the same here and in a worker.
         days = tuple({name: np.ascontiguousarray(values[rows]) for name, values in day.items()} for day in self.days)
-        return Futures(days, self.probabilities[rows] / self.probabilities[rows].sum())
+        return StudyScenarios(days, self.probabilities[rows] / self.probabilities[rows].sum())
 
 
-def futures_of(study: Study, site: Site, days: Sequence[Day], samples: int = 0) -> Futures:
+def scenarios_of(study: Study, site: Site, days: Sequence[Day], samples: int = 0) -> StudyScenarios:
     """If `samples` exceeds the study's count, so many are drawn and reduced by k-means."""
     if not isinstance(study.scenarios, int):
         return _given(study.scenarios, days)
     if not any(spread.std_pct or spread.level_std_pct for spread in study.uncertainty.values()):
         return _given([GivenScenario(probability=1)], days)
     count = max(study.scenarios, samples)
-    drawn = Futures(tuple(_draw(study, site, day, count) for day in days), np.full(count, 1 / count))
+    drawn = StudyScenarios(tuple(_draw(study, site, day, count) for day in days), np.full(count, 1 / count))
     return drawn if count == study.scenarios else _reduced(drawn, days, list(study.uncertainty), study.scenarios)
 
 
-def _given(scenarios: Sequence[GivenScenario], days: Sequence[Day]) -> Futures:
+def _given(scenarios: Sequence[GivenScenario], days: Sequence[Day]) -> StudyScenarios:
     def rows(day: Day, name: str) -> Floats:
         values = (scenario.series.get(name, SeriesRef(series=name)) for scenario in scenarios)
         return np.array([evaluate(value, day.series, day.timeline) for value in values])
 
     probabilities = np.array([scenario.probability for scenario in scenarios])
     by_day = tuple({name: rows(day, name) for name in day.series} for day in days)
-    return Futures(by_day, probabilities / probabilities.sum())
+    return StudyScenarios(by_day, probabilities / probabilities.sum())
 
 
 def _draw(study: Study, site: Site, day: Day, count: int) -> dict[str, Floats]:
@@ -77,9 +77,9 @@ def _usual_distribution(site: Site, name: str) -> Distribution:
     return Distribution.WEIBULL if quantity == Quantity.WIND_SPEED else Distribution.NORMAL
 
 
-def _reduced(drawn: Futures, days: Sequence[Day], uncertain: Sequence[str], count: int) -> Futures:
+def _reduced(drawn: StudyScenarios, days: Sequence[Day], uncertain: Sequence[str], count: int) -> StudyScenarios:
     """A step counts by the hours that it stands for, and a series relative to its own size."""
     root_hours = np.concatenate([day.weight * day.timeline.hours for day in days]) ** 0.5
     paths = [np.hstack([day[name] for day in drawn.days]) for name in uncertain]
     reduction = reduce_paths(np.hstack([root_hours * rows / (np.abs(rows).mean() or 1) for rows in paths]), count)
-    return Futures(drawn[reduction.members].days, reduction.probabilities)
+    return StudyScenarios(drawn[reduction.members].days, reduction.probabilities)
