@@ -5,7 +5,7 @@ from dataclasses import replace
 from gridhelm.adapters.modbus.connection import ModbusUnit, Write
 from gridhelm.adapters.modbus.driver import Driver, Duty, MappedDriver, PowerControl, Values
 from gridhelm.adapters.modbus.sunspec_controls import find_control
-from gridhelm.adapters.modbus.sunspec_models import FAULT_STATES, INVERTERS, METERS, Model, find_models
+from gridhelm.adapters.modbus.sunspec_models import FAULT_STATES, INVERTERS, METERS, SunSpecModel, find_models
 from gridhelm.adapters.modbus.sunspec_points import PointName, PointTable
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.settings.device import READING_KEYS, DeviceMapping
@@ -31,7 +31,7 @@ class SunSpecDriver:
         self._sign = -1 if device.modbus and device.modbus.invert else 1
         self._mapped_fields = {READING_KEYS[key] for key, value in device.telemetry if value}
         self.seeks_control = duty.is_commanded and not (self._mapped.control or device.setpoint.power)
-        self.models: list[Model] = []
+        self.models: list[SunSpecModel] = []
         self.points: PointTable | None = None
         self.sources: dict[str, PointName] = {}
         """The point behind each field of a reading."""

@@ -21,7 +21,7 @@ class NotSunSpec(ServiceError):
     """The device answers, and has no SunSpec models."""
 
 
-class Point(NamedTuple):
+class SunSpecPoint(NamedTuple):
     offset: int
     """From the model's ID."""
     type: RegisterType = "uint16"
@@ -29,55 +29,55 @@ class Point(NamedTuple):
     """The offset of the power of ten that the point is multiplied by."""
 
 
-POINTS: dict[int, dict[str, Point]] = {
-    **{model: {"W": Point(14, "int16", 15), "St": Point(38)} for model in INVERTERS[:3]},
-    **{model: {"W": Point(22, "float32"), "St": Point(48)} for model in INVERTERS[3:]},
-    120: {"WRtg": Point(3, "uint16", 4)},
-    121: {"WMax": Point(2, "uint16", 22)},
+POINTS: dict[int, dict[str, SunSpecPoint]] = {
+    **{model: {"W": SunSpecPoint(14, "int16", 15), "St": SunSpecPoint(38)} for model in INVERTERS[:3]},
+    **{model: {"W": SunSpecPoint(22, "float32"), "St": SunSpecPoint(48)} for model in INVERTERS[3:]},
+    120: {"WRtg": SunSpecPoint(3, "uint16", 4)},
+    121: {"WMax": SunSpecPoint(2, "uint16", 22)},
     123: {
-        "WMaxLimPct": Point(5, "uint16", 23),
-        "WMaxLimPct_WinTms": Point(6),
-        "WMaxLimPct_RvrtTms": Point(7),
-        "WMaxLim_Ena": Point(9),
+        "WMaxLimPct": SunSpecPoint(5, "uint16", 23),
+        "WMaxLimPct_WinTms": SunSpecPoint(6),
+        "WMaxLimPct_RvrtTms": SunSpecPoint(7),
+        "WMaxLim_Ena": SunSpecPoint(9),
     },
     124: {
-        "WChaMax": Point(2, "uint16", 18),
-        "StorCtl_Mod": Point(5),
-        "ChaState": Point(8, "uint16", 22),
-        "OutWRte": Point(12, "int16", 25),
-        "InWRte": Point(13, "int16", 25),
-        "InOutWRte_WinTms": Point(14),
-        "InOutWRte_RvrtTms": Point(15),
-        "ChaGriSet": Point(17),
+        "WChaMax": SunSpecPoint(2, "uint16", 18),
+        "StorCtl_Mod": SunSpecPoint(5),
+        "ChaState": SunSpecPoint(8, "uint16", 22),
+        "OutWRte": SunSpecPoint(12, "int16", 25),
+        "InWRte": SunSpecPoint(13, "int16", 25),
+        "InOutWRte_WinTms": SunSpecPoint(14),
+        "InOutWRte_RvrtTms": SunSpecPoint(15),
+        "ChaGriSet": SunSpecPoint(17),
     },
-    **{model: {"W": Point(18, "int16", 22)} for model in METERS[:4]},
-    **{model: {"W": Point(28, "float32")} for model in METERS[4:]},
-    701: {"InvSt": Point(4), "W": Point(10, "int16", 116)},
+    **{model: {"W": SunSpecPoint(18, "int16", 22)} for model in METERS[:4]},
+    **{model: {"W": SunSpecPoint(28, "float32")} for model in METERS[4:]},
+    701: {"InvSt": SunSpecPoint(4), "W": SunSpecPoint(10, "int16", 116)},
     702: {
-        "WMaxRtg": Point(2, "uint16", 45),
-        "WChaRteMaxRtg": Point(10, "uint16", 45),
-        "WDisChaRteMaxRtg": Point(11, "uint16", 45),
-        "WMax": Point(26, "uint16", 45),
-        "WChaRteMax": Point(34, "uint16", 45),
-        "WDisChaRteMax": Point(35, "uint16", 45),
+        "WMaxRtg": SunSpecPoint(2, "uint16", 45),
+        "WChaRteMaxRtg": SunSpecPoint(10, "uint16", 45),
+        "WDisChaRteMaxRtg": SunSpecPoint(11, "uint16", 45),
+        "WMax": SunSpecPoint(26, "uint16", 45),
+        "WChaRteMax": SunSpecPoint(34, "uint16", 45),
+        "WDisChaRteMax": SunSpecPoint(35, "uint16", 45),
     },
     704: {
-        "WMaxLimPctEna": Point(14),
-        "WMaxLimPct": Point(15, "uint16", 54),
-        "WMaxLimPctEnaRvrt": Point(17),
-        "WMaxLimPctRvrtTms": Point(18, "uint32"),
-        "WSetEna": Point(22),
-        "WSetMod": Point(23),
-        "WSet": Point(24, "int32", 55),
-        "WSetRvrt": Point(26, "int32", 55),
-        "WSetPct": Point(28, "int16", 56),
-        "WSetPctRvrt": Point(29, "int16", 56),
-        "WSetEnaRvrt": Point(30),
-        "WSetRvrtTms": Point(31, "uint32"),
+        "WMaxLimPctEna": SunSpecPoint(14),
+        "WMaxLimPct": SunSpecPoint(15, "uint16", 54),
+        "WMaxLimPctEnaRvrt": SunSpecPoint(17),
+        "WMaxLimPctRvrtTms": SunSpecPoint(18, "uint32"),
+        "WSetEna": SunSpecPoint(22),
+        "WSetMod": SunSpecPoint(23),
+        "WSet": SunSpecPoint(24, "int32", 55),
+        "WSetRvrt": SunSpecPoint(26, "int32", 55),
+        "WSetPct": SunSpecPoint(28, "int16", 56),
+        "WSetPctRvrt": SunSpecPoint(29, "int16", 56),
+        "WSetEnaRvrt": SunSpecPoint(30),
+        "WSetRvrtTms": SunSpecPoint(31, "uint32"),
     },
-    713: {"SoC": Point(4, "uint16", 8), "Sta": Point(6)},
-    715: {"ControllerHb": Point(5, "uint32")},
-    802: {"SoC": Point(11, "uint16", 56), "State": Point(22), "W": Point(47, "int16", 63)},
+    713: {"SoC": SunSpecPoint(4, "uint16", 8), "Sta": SunSpecPoint(6)},
+    715: {"ControllerHb": SunSpecPoint(5, "uint32")},
+    802: {"SoC": SunSpecPoint(11, "uint16", 56), "State": SunSpecPoint(22), "W": SunSpecPoint(47, "int16", 63)},
 }
 FAULT_STATES = {
     **{(model, "St"): 7 for model in INVERTERS},
@@ -87,7 +87,7 @@ FAULT_STATES = {
 }
 
 
-class Model(NamedTuple):
+class SunSpecModel(NamedTuple):
     id: int
     address: int
     length: int
@@ -99,7 +99,7 @@ class Model(NamedTuple):
         return ScaledRegister.model_validate(keys) if offset + size <= _HEADER + self.length else None
 
 
-def find_models(unit: ModbusUnit) -> list[Model]:
+def find_models(unit: ModbusUnit) -> list[SunSpecModel]:
     address, models = _find_marker(unit) + len(_MARKER), []
     for _ in range(_MOST_MODELS):
         try:
@@ -108,12 +108,12 @@ def find_models(unit: ModbusUnit) -> list[Model]:
             break
         if model_id in (0, _END) or address + 2 * _HEADER + length > ADDRESSES:
             break
-        models.append(Model(model_id, address, length))
+        models.append(SunSpecModel(model_id, address, length))
         address += _HEADER + length
     return models
 
 
-def read_name(unit: ModbusUnit, common: Model) -> str:
+def read_name(unit: ModbusUnit, common: SunSpecModel) -> str:
     """The maker and the model, from model 1."""
     text = struct.pack(">32H", *unit.read("holding", common.address + _HEADER, 32))
     return " ".join(part.partition(b"\0")[0].decode(errors="replace").strip() for part in (text[:32], text[32:]))

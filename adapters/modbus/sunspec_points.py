@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 from gridhelm.adapters.modbus.block_reader import LONGEST_READ, BlockReader
 from gridhelm.adapters.modbus.connection import DeviceUnreachable, ModbusUnit, RequestRefused
-from gridhelm.adapters.modbus.sunspec_models import POINTS, Model
+from gridhelm.adapters.modbus.sunspec_models import POINTS, SunSpecModel
 from gridhelm.models.settings.modbus import ScaledRegister, Words
 
 PointName = tuple[int, str]
@@ -15,7 +15,7 @@ _LARGEST_EXPONENT = 10
 class PointTable:
     """Scale factors may change, so each is read anew with its point."""
 
-    def __init__(self, models: Iterable[Model], wanted: Collection[int]) -> None:
+    def __init__(self, models: Iterable[SunSpecModel], wanted: Collection[int]) -> None:
         self._ids: dict[int, ScaledRegister] = {}
         self._registers: dict[PointName, ScaledRegister] = {}
         self._scale_factors: dict[PointName, ScaledRegister] = {}
@@ -27,7 +27,7 @@ class PointTable:
         self._readers = [BlockReader(self._registers_of(model), LONGEST_READ) for model in self._ids]
         self._words: dict[ScaledRegister, Words | RequestRefused] = {}
 
-    def _add(self, model: Model) -> None:
+    def _add(self, model: SunSpecModel) -> None:
         for name, point in POINTS[model.id].items():
             register = model.register(point.offset, point.type)
             scale_factor = model.register(point.scale_factor, "int16") if point.scale_factor else None

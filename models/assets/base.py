@@ -46,7 +46,7 @@ class Legend(NamedTuple):
 class Asset(Spec):
     type: str
     device: DeviceMapping | None = None
-    """The device's own topics, where it does not speak gridhelm's."""
+    """The device's own topics or Modbus registers, where it does not speak gridhelm's topics."""
 
     legend: ClassVar[Legend]
     sign: ClassVar[int] = 1

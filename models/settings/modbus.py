@@ -1,6 +1,5 @@
 """Where a Modbus device is, and what its registers hold."""
 
-import re
 import struct
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.spec import Duration, Number, Positive, Spec
+from gridhelm.models.settings.mqtt import HOST
 
 Table = Literal["holding", "input", "coil", "discrete"]
 RegisterType = Literal["int16", "uint16", "int32", "uint32", "float32"]
@@ -52,7 +52,7 @@ class ModbusSettings(Spec):
     @field_validator("host")
     @classmethod
     def _check_host(cls, host: str | None) -> str | None:
-        if host and not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[\da-fA-F]*:[\da-fA-F]*:[\w:.%]*", host):
+        if host and not HOST.fullmatch(host):
             raise ValueError("give the device's name or address alone; 'port' is a key of its own")
         return host
 

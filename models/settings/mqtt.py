@@ -10,6 +10,9 @@ from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.spec import Duration, format_duration
 from gridhelm.models.settings.secrets import Login
 
+HOST = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[\da-fA-F]*:[\da-fA-F]*:[\w:.%]*")
+"""A name, or an address of IPv4 or IPv6."""
+
 
 class MqttSettings(Login):
     host: Annotated[str, Field(min_length=1, max_length=253)] = "127.0.0.1"
@@ -42,7 +45,7 @@ class MqttSettings(Login):
     @field_validator("host")
     @classmethod
     def _check_host(cls, host: str) -> str:
-        if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[\da-fA-F]*:[\da-fA-F]*:[\w:.%]*", host):
+        if not HOST.fullmatch(host):
             raise ValueError("give the broker's name or address alone; 'port' and 'tls' are keys of their own")
         return host
 

@@ -52,7 +52,11 @@ class Actuator:
             self._release_at = -math.inf
 
     def step(self, control: PowerControl, now: float) -> None:
-        for order in (self.wanted, self._held):  # one that is refused leaves the last in force, until its own deadline
+        wanted = self.wanted
+        if self._held and wanted and wanted is not self._refused and now >= wanted.deadline:
+            # It has replaced the one that is held, even if it came too late to be written.
+            self._held, self._release_at = wanted, -math.inf
+        for order in (wanted, self._held):  # one that is refused leaves the last in force, until its own deadline
             if order and order is not self._refused and now < order.deadline and self._follow(control, order, now):
                 self._beat(control.heartbeat, now)
                 return
@@ -90,7 +94,8 @@ class Actuator:
         # The device's timer is wound up when half of it has run, and cut at once if the deadline comes sooner.
         is_half_run = now >= (self._timer_set_at + self._timer_ends_at) / 2 and deadline > self._timer_ends_at
         is_timer_due = control.timer is not None and (is_half_run or deadline < self._timed_deadline - 1)
-        known = None if is_stale else self._written
+        has_timed_out = control.timer is not None and now >= self._timer_ends_at
+        known = None if is_stale or has_timed_out else self._written
         changed = values if known is None or is_timer_due else [write for write in values if write not in known]
         if not changed:
             return

@@ -10,7 +10,7 @@ import time
 from tests.modbus.server import Memory, ModbusServer
 from tests.modbus.sites import words
 
-LOAD_KW, WATCHDOG_S = 160, 5
+LOAD_KW, WATCHDOG_S = 160, 4
 MODE, HEARTBEAT, SETPOINT, POWER, SOC = 0, 1, 2, 10, 12
 
 

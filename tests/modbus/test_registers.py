@@ -3,14 +3,19 @@
 import math
 import sys
 
+import jsonschema
 import pytest
 
 from gridhelm.adapters.config.site_file import load_site
+from gridhelm.adapters.config.site_schema import site_schema
 from gridhelm.adapters.modbus.connection import DeviceSilent, DeviceUnreachable, Write, units_by_connection
+from gridhelm.adapters.mqtt import devices
 from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.settings.modbus import ModbusSettings
+from gridhelm.models.site import Site
 from tests.modbus.server import HOST, Memory, ModbusServer, serial_line
-from tests.modbus.sites import POWER, site_file, stepped, words
+from tests.modbus.sites import POWER, document, site_file, stepped, words
 
 SOC = {"register": 14, "full": 1000}
 
@@ -158,6 +163,17 @@ def test_the_missing_extra_is_named(monkeypatch):
 
 
 AT = {"modbus": {"host": HOST}}
+
+
+def test_registers_beside_topics_fit_the_editors_schema_and_survive_being_saved():
+    setpoint = {"power": POWER, "release": [{"register": 1, "table": "coil", "value": True}], "rewrite_every": "5s"}
+    telemetry = {"power": POWER, "soc": {"topic": "bms/soc"}, "available": {"register": 3, "on": 1, "valid": [0, 9]}}
+    written = document({"battery": AT | {"setpoint": setpoint, "telemetry": telemetry}})
+    jsonschema.validate(written, site_schema())
+    site = Site.model_validate(written)
+    assert Site.model_validate_json(site.model_dump_json(warnings="error")).assets == site.assets
+    assert devices.subscriptions(site) == {"bms/soc"}
+    assert devices.outgoing(site, "battery", Setpoint(power_kw=1)) == []
 
 
 @pytest.mark.parametrize(

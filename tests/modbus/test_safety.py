@@ -144,6 +144,22 @@ def test_a_lapse_during_an_outage_is_made_good_afterwards():
         assert store.step(300) == [IDLE, RELEASED]
 
 
+def test_a_setpoint_that_lapsed_unwritten_has_still_replaced_the_one_before():
+    with battery() as store:
+        store.tell(0, 30)
+        store.memory.refuses = lambda *_: 11
+        with pytest.raises(DeviceUnreachable):
+            store.tell(1, 10, valid_s=5)
+        store.memory.refuses = lambda *_: None
+        assert store.step(6) == [IDLE, RELEASED]
+
+
+def test_a_device_whose_timer_has_run_out_is_enabled_again():
+    with battery(valid_for={"register": 2}) as store:
+        store.tell(0, 30)
+        assert store.tell(61, 30) == [ENABLED, (2, (60,)), (10, (30,))]
+
+
 def test_rounding_never_passes_a_rating():
     with battery(power=KW | {"scale": 30}) as store:
         assert store.tell(0, 80)[-1] == (10, (2,))
