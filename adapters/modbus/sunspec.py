@@ -1,11 +1,19 @@
 """The driver for a device that describes itself by SunSpec's models."""
 
+from collections import deque
 from dataclasses import replace
 
 from gridhelm.adapters.modbus.connection import ModbusUnit, Write
 from gridhelm.adapters.modbus.driver import Driver, Duty, MappedDriver, PowerControl, Values
 from gridhelm.adapters.modbus.sunspec_controls import find_control
-from gridhelm.adapters.modbus.sunspec_models import FAULT_STATES, INVERTERS, METERS, SunSpecModel, find_models
+from gridhelm.adapters.modbus.sunspec_models import (
+    BASE_ADDRESSES,
+    FAULT_STATES,
+    INVERTERS,
+    METERS,
+    SunSpecModel,
+    find_models,
+)
 from gridhelm.adapters.modbus.sunspec_points import PointName, PointTable
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.settings.device import READING_KEYS, DeviceMapping
@@ -31,6 +39,7 @@ class SunSpecDriver:
         self._sign = -1 if device.modbus and device.modbus.invert else 1
         self._mapped_fields = {READING_KEYS[key] for key, value in device.telemetry if value}
         self.seeks_control = duty.is_commanded and not (self._mapped.control or device.setpoint.power)
+        self._bases = deque(BASE_ADDRESSES)
         self.models: list[SunSpecModel] = []
         self.points: PointTable | None = None
         self.sources: dict[str, PointName] = {}
@@ -44,7 +53,7 @@ class SunSpecDriver:
 
     def read(self, unit: ModbusUnit) -> Values:
         if self.points is None:
-            self.models = find_models(unit)
+            self.models = find_models(unit, self._bases)
             self.points = PointTable(self.models, {*self._power_models(), *self._other_models()})
         points = self.points
         points.read(unit)

@@ -1,9 +1,11 @@
 """The SunSpec points that the bridge uses, and the search for a device's models."""
 
 import struct
+from collections import deque
+from contextlib import suppress
 from typing import NamedTuple
 
-from gridhelm.adapters.modbus.connection import DeviceSilent, ModbusUnit, RequestRefused
+from gridhelm.adapters.modbus.connection import ModbusUnit, RequestRefused
 from gridhelm.models.core.errors import ServiceError
 from gridhelm.models.settings.modbus import ADDRESSES, RegisterType, ScaledRegister
 
@@ -99,8 +101,9 @@ class SunSpecModel(NamedTuple):
         return ScaledRegister.model_validate(keys) if offset + size <= _HEADER + self.length else None
 
 
-def find_models(unit: ModbusUnit) -> list[SunSpecModel]:
-    address, models = _find_marker(unit) + len(_MARKER), []
+def find_models(unit: ModbusUnit, bases: deque[int]) -> list[SunSpecModel]:
+    """Silence ends the search, to cost only one timeout. `bases` is turned so that the next one goes on from there."""
+    address, models = _find_marker(unit, bases) + len(_MARKER), []
     for _ in range(_MOST_MODELS):
         try:
             model_id, length = unit.read("holding", address, _HEADER)
@@ -119,16 +122,12 @@ def read_name(unit: ModbusUnit, common: SunSpecModel) -> str:
     return " ".join(part.partition(b"\0")[0].decode(errors="replace").strip() for part in (text[:32], text[32:]))
 
 
-def _find_marker(unit: ModbusUnit) -> int:
-    silences = []
-    for base in BASE_ADDRESSES:
-        try:
+def _find_marker(unit: ModbusUnit, bases: deque[int]) -> int:
+    for _ in range(len(bases)):
+        base = bases[0]
+        bases.rotate(-1)
+        with suppress(RequestRefused):
             if unit.read("holding", base, len(_MARKER)) == _MARKER:
+                bases.rotate(1)
                 return base
-        except RequestRefused:
-            continue
-        except DeviceSilent as silence:
-            silences.append(silence)
-    if len(silences) == len(BASE_ADDRESSES):
-        raise silences[0]
     raise NotSunSpec("has no SunSpec marker at register 40000, 50000 or 0. Is SunSpec switched on, and 'unit' right?")

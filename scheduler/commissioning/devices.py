@@ -14,6 +14,7 @@ from gridhelm.models.core.formatting import figure, kw
 from gridhelm.models.core.spec import format_duration
 from gridhelm.models.core.state import Reading
 from gridhelm.models.site import Site
+from gridhelm.scheduler.commissioning.fail_safes import check_plug_timers
 from gridhelm.scheduler.commissioning.findings import Finding
 from gridhelm.scheduler.commissioning.registers import ModbusSurvey
 from gridhelm.scheduler.dispatch.telemetry import Telemetry
@@ -24,6 +25,7 @@ _STANDBY_SHARE, _STANDBY_KW = 0.05, 0.5  # an idle inverter or generator draws a
 
 
 def check_devices(site: Site, listen_s: float | None) -> Iterator[Finding]:
+    yield from check_plug_timers(site)
     listener, survey = Listener(site), ModbusSurvey(site, listen_s)
     has_listened = yield from _check_broker(site, listener, listen_s)
     yield from survey.findings()
@@ -32,7 +34,7 @@ def check_devices(site: Site, listen_s: float | None) -> Iterator[Finding]:
         for moment, reading in timed:
             listener.accept(name, Report(reading), moment)
     judged = [*readings, *(listener.on_topics if has_listened else ())]
-    yield from listener.findings(judged, listen_s or LONGEST_WAIT_S)
+    yield from listener.findings(listen_s or LONGEST_WAIT_S, unexamined=site.assets.keys() - judged)
 
 
 def _check_broker(site: Site, listener: "Listener", listen_s: float | None) -> Generator[Finding, None, bool]:
@@ -120,9 +122,9 @@ class Listener:
     def _has_spoken(self, name: str) -> bool:
         return any(self._heard[name].values()) if name in self._bridged else not self._lacks(name)
 
-    def findings(self, names: Collection[str], waited_s: float) -> Iterator[Finding]:
+    def findings(self, waited_s: float, unexamined: Collection[str] = ()) -> Iterator[Finding]:
         powers = {name: float(np.mean(heard["power_kw"])) for name, heard in self._heard.items() if heard["power_kw"]}
-        for name in (name for name in self._assets if name in names):
+        for name in (name for name in self._assets if name not in unexamined):
             subject, heard = f"assets.{name}", self._heard[name]
             if fault := self._faults.get(name) or self._reversed(name):
                 yield Finding("error", subject, fault if fault.endswith(("?", ".")) else f"{fault}.")

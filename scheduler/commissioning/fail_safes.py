@@ -1,4 +1,4 @@
-"""What a Modbus device would do if its setpoints stopped, and whether every setpoint fits its register."""
+"""What a device would do if its setpoints stopped, and whether every setpoint fits its register."""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +7,26 @@ from gridhelm.adapters.modbus.driver import Duty, PowerControl
 from gridhelm.models.core.formatting import kw
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.spec import format_duration
+from gridhelm.models.settings.device import TimerChannel
+from gridhelm.models.site import Site
 from gridhelm.scheduler.commissioning.findings import Finding
+
+
+def check_plug_timers(site: Site) -> Iterator[Finding]:
+    """Zigbee2MQTT has two timers, and which of them works depends on the plug."""
+    for name, asset in site.devices.items():
+        timer = asset.device.setpoint.valid_for if asset.device else None
+        subject = f"assets.{name}.device.setpoint.valid_for"
+        if isinstance(timer, TimerChannel) and timer.field == "countdown" and not timer.on_only:
+            message = (
+                "A Tuya plug's 'countdown' toggles it, so it would SWITCH ON one that is off. Add 'on_only: true'."
+            )
+            yield Finding("warning", subject, message)
+        elif isinstance(timer, TimerChannel) and timer.field == "on_time":
+            message = (
+                "On a Tuya TS011F, 'on_time' is no fail-safe: write 'field: countdown, on_only: true' for that plug."
+            )
+            yield Finding("note", subject, message)
 
 
 def check_control(subject: str, control: PowerControl, duty: Duty, *, is_sunspec: bool) -> Iterator[Finding]:

@@ -7,10 +7,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from gridhelm.adapters.modbus.block_reader import BlockReader
-from gridhelm.adapters.modbus.connection import DeviceUnreachable, ModbusUnit, RequestRefused, units_by_connection
+from gridhelm.adapters.modbus.connection import (
+    DeviceSilent,
+    DeviceUnreachable,
+    ModbusUnit,
+    RequestRefused,
+    units_by_connection,
+)
 from gridhelm.adapters.modbus.driver import decode, duty_of, modbus_devices
 from gridhelm.adapters.modbus.sunspec import SunSpecDriver, new_driver
-from gridhelm.adapters.modbus.sunspec_models import METERS, NotSunSpec, read_name
+from gridhelm.adapters.modbus.sunspec_models import BASE_ADDRESSES, METERS, NotSunSpec, read_name
 from gridhelm.adapters.text_file import printable
 from gridhelm.models.core.errors import ServiceError
 from gridhelm.models.core.formatting import figure, kw
@@ -79,7 +85,7 @@ class DeviceSurvey:
         if self.unit.settings.every >= (stale_s := self._site.daemon.stale_after):
             self._say("warning", "modbus.every", f"The daemon believes a reading for only {format_duration(stale_s)}.")
         try:
-            self.sample()
+            self._first_sample()
             if isinstance(self._driver, SunSpecDriver):
                 self._show_sunspec(self._driver)
             self._show_telemetry()
@@ -92,6 +98,13 @@ class DeviceSurvey:
         if control := self._driver.control:
             is_sunspec = not self._mapping.setpoint.value_registers()
             self.findings += check_control(self._subject("setpoint"), control, self._duty, is_sunspec=is_sunspec)
+
+    def _first_sample(self) -> None:
+        """After silence, a driver asks in another way: for SunSpec's next base address, or without gaps."""
+        for _ in BASE_ADDRESSES[1:]:
+            with suppress(DeviceSilent):
+                return self.sample()
+        return self.sample()
 
     def _subject(self, key: str) -> str:
         return f"assets.{self._name}.device.{key}"

@@ -16,6 +16,7 @@ from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import Reading
 from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.site import Site
+from gridhelm.scheduler.commissioning.fail_safes import check_plug_timers
 from tests.servers import Mosquitto
 
 MANUAL = (Path(__file__).parents[2] / "docs/devices.md").read_text(encoding="utf-8")
@@ -107,6 +108,15 @@ def test_a_zigbee_plug_gets_its_toggling_timer_only_when_it_is_switched_on():
     state = b'{"current": 8.7, "energy": 12.1, "linkquality": 90, "power": 1985, "state": "ON", "voltage": 229}'
     assert devices.incoming(site, "zigbee2mqtt/heater", state) == [("heater", Reading(power_kw=1.985, running=True))]
     assert devices.incoming(site, "zigbee2mqtt/heater", b'{"state": "OFF"}') == [("heater", Reading(running=False))]
+
+
+@pytest.mark.parametrize(
+    ("change", "levels"), [({}, []), ({"on_only": False}, ["warning"]), ({"field": "on_time"}, ["note"])]
+)
+def test_check_points_out_a_plugs_timer_that_is_no_fail_safe(change, levels):
+    changed = {"assets": {"heater": {"device": {"setpoint": {"valid_for": change}}}}}
+    site = site_with(merged(recipe("A metering plug"), changed))
+    assert [finding.level for finding in check_plug_timers(site)] == levels
 
 
 def test_bare_values_are_sent_bare():

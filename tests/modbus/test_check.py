@@ -104,6 +104,13 @@ def test_it_says_what_would_release_a_device(check, more, expected, is_loud):
     assert ("warning assets.diesel.device.setpoint: NOTHING REVERTS IT" in said) == is_loud
 
 
+def test_a_device_that_misses_a_request_is_asked_again(check):
+    memory = Memory(GOOD)
+    memory.refuses = lambda *_: setattr(memory, "is_silent", not memory.reads)
+    status, said = check(memory, pv={"modbus": {"timeout": "2s"}, "telemetry": {"power": POWER}})
+    assert (status, "which is 12.5 kW" in said) == (0, True)
+
+
 def test_it_says_what_sunspec_found(check):
     status, said = check(SunSpecDevice(STORE_700), battery=SUNSPEC)
     assert (status, "warning" in said) == (0, False)

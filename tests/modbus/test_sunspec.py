@@ -2,7 +2,7 @@
 
 import pytest
 
-from gridhelm.adapters.modbus.connection import DeviceUnreachable
+from gridhelm.adapters.modbus.connection import DeviceSilent, DeviceUnreachable
 from gridhelm.adapters.modbus.sunspec_models import FAULT_STATES, INVERTERS, METERS, POINTS, NotSunSpec
 from tests.modbus.server import Memory
 from tests.modbus.sites import POWER, stepped
@@ -65,6 +65,18 @@ def test_a_meter_behind_an_inverter_is_found_and_its_scale_factor_comes_with_eac
         memory[203, "ID"] = 213
         with pytest.raises(DeviceUnreachable, match="moved"):
             grid.read()
+
+
+def test_silence_at_a_base_address_costs_one_request_and_the_next_search_goes_on():
+    memory = SunSpecDevice({203: {"W": 250, "W_SF": 2}}, base=50000)
+    memory.is_silent = True
+    with stepped("grid", {"modbus": {"sunspec": True, "timeout": "1s"}}, memory) as grid:
+        with pytest.raises(DeviceSilent):
+            grid.read()
+        assert memory.reads == []
+        memory.is_silent, grid.unit.settings = False, grid.unit.settings.model_copy(update={"timeout": 10})
+        assert grid.read() == {"power_kw": 25}
+        assert memory.reads[0] == ("holding", 50000, 2)
 
 
 def test_a_device_without_sunspec_is_told_apart():
