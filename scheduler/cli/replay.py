@@ -1,20 +1,26 @@
 """`gridhelm replay`."""
 
-from gridhelm.scheduler.cli.common import JsonOption, SiteArgument, out, parse_moment, print_json
+from gridhelm.scheduler.cli.common import JsonOption, MpsOption, SiteArgument, out, parse_moment, print_json
 from gridhelm.scheduler.cli.operating import AtOption, StateDirOption, describe_setpoint, local_time
 
 
 def command(
-    site_path: SiteArgument, at: AtOption = None, state_dir: StateDirOption = None, as_json: JsonOption = False
+    site_path: SiteArgument,
+    at: AtOption = None,
+    state_dir: StateDirOption = None,
+    mps: MpsOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     """Solve a past cycle again from its kept inputs, and compare the two decisions."""
     from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.adapters.reports.output import check_destination
     from gridhelm.adapters.state_store import default_state_dir
     from gridhelm.scheduler.daemon.history import replay_cycle
 
     site = load_site(site_path)
+    check_destination(mps, site)
     moment = None if at is None else parse_moment(at, "--at", site.zone)
-    replay = replay_cycle(state_dir or default_state_dir(site.name), moment)
+    replay = replay_cycle(state_dir or default_state_dir(site.name), moment, mps)
     if as_json:
         print_json(replay)
         return

@@ -55,21 +55,23 @@ def _add_energy_values(assets: dict[str, dict[str, Any]], cycle: Cycle, moment: 
                 assets[name]["explanation"] += f" {note}"
 
 
-def replay_cycle(state_dir: Path, moment: float | None) -> dict[str, Any]:
+def replay_cycle(state_dir: Path, moment: float | None, mps: Path | None = None) -> dict[str, Any]:
     """The last cycle up to a moment, solved by a new controller on the site as it then was."""
-    from gridhelm.scheduler.planning.controller import Controller  # the solver stack, which nothing else here needs
+    from gridhelm.adapters.reports.mps import ModelFile  # the solver stack, which nothing else here needs
+    from gridhelm.scheduler.planning.controller import Controller
 
     with closing(Archive(state_dir, read_only=True)) as archive:
         cycle = archive.latest() if moment is None else archive.latest(moment)
     if cycle is None:
         raise InputError(f"{state_dir} holds no cycle{'' if moment is None else f' up to {iso(moment)}'}. {_REACH}")
-    try:
-        decision = Controller(cycle.site, time_limit_s=cycle.site.daemon.solve_limit).decide(
-            cycle.snapshot, cycle.memory
-        )
-        again = Result(plan=decision.plan, setpoints=dict(decision.setpoints))
-    except (PlanningError, InputError) as error:
-        again = Result(failure=str(error))
+    with ModelFile(mps) as model_file:
+        try:
+            controller = Controller(cycle.site, time_limit_s=cycle.site.daemon.solve_limit, solver=model_file.solver)
+            decision = controller.decide(cycle.snapshot, cycle.memory)
+            model_file.choose(decision.plan)
+            again = Result(plan=decision.plan, setpoints=dict(decision.setpoints))
+        except (PlanningError, InputError) as error:
+            again = Result(failure=str(error))
     differences = list(_differences(cycle.result, again))
     return {
         "cycle": cycle.id,

@@ -2,8 +2,10 @@
 
 import json
 import re
+import shutil
 from datetime import timedelta
 from importlib.metadata import version
+from pathlib import Path
 
 import highspy
 import pytest
@@ -76,6 +78,16 @@ def test_the_model_file_has_the_plans_optimum_under_readable_names(site_file, tm
     assert [step for step in range(24) if values[f"diesel.running[{step}]"] > 0.5] == [12]
     assert plan["assets"]["diesel"]["running"][12]
     assert re.search(r"diesel\.power\[12\] +bus:main\.balance\[12\] +1\n", (tmp_path / "model.mps").read_text())
+
+
+def test_replay_writes_the_corrective_stage_with_its_scenarios(tmp_path):
+    release = Path(__file__).parents[1] / "compatibility" / "0.1.0"
+    past = ("--state-dir", shutil.copytree(release / "state", tmp_path / "state"), "--at", "2026-06-10T10:20")
+    replay = gridhelm("replay", release / "site.yaml", *past, "--mps", tmp_path / "model.mps", "--json").json
+    _, values = solved(tmp_path / "model.mps")
+    assert values["diesel.power[0]"] == pytest.approx(replay["setpoints"]["diesel"]["power_kw"])
+    assert "battery.charge[1]@2" in values
+    assert "battery.charge[0]@2" not in values  # the first step is shared
 
 
 def test_the_model_is_written_when_the_solver_fails(site_file, tmp_path, monkeypatch):
