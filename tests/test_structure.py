@@ -65,7 +65,6 @@ def imported_by(module):
 def test_no_modules_import_each_other_in_a_circle():
     graph = {module: imported_by(module) for module in MODULES}
     assert "models.formulation.inputs" in graph["models.formulation.block"]
-    graph["models.tariffs.demand_model"].discard("models.tariffs.demand")  # for annotations; yet to be ended
     TopologicalSorter(graph).prepare()
 
 

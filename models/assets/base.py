@@ -216,7 +216,8 @@ class BusAsset(Asset):
 class Connection(Asset):
     """A way for energy that takes no setpoint, and that an outage can cut."""
 
-    outage: OutageRisk | None = None
+    if TYPE_CHECKING:  # each type declares the key itself, as its last: saved plans are matched to the keys in order
+        outage: OutageRisk | None
 
 
 def priced(price: Value, power_kw: Floats, timeline: Timeline, series: Series) -> Floats:

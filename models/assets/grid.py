@@ -36,6 +36,7 @@ from gridhelm.models.core.values import (
 )
 from gridhelm.models.formulation.headroom import Headroom
 from gridhelm.models.formulation.inputs import Inputs
+from gridhelm.models.settings.resilience import OutageRisk
 from gridhelm.models.tariffs.charge import Charge, MeterFlows, Usage
 from gridhelm.models.tariffs.contract import MOST_CONTRACTS, Contract, ContractCharge
 from gridhelm.models.tariffs.demand import DemandCharge, OpenInterval
@@ -69,6 +70,7 @@ class Grid(BusAsset, Connection):
     contracts: Annotated[dict[Name, Contract], Field(max_length=MOST_CONTRACTS)] = {}
     """Import is settled against these in the file's order, and only the rest at `import_price`."""
     co2_kg_per_kwh: Emissions = 0
+    outage: OutageRisk | None = None
 
     legend: ClassVar[Legend] = Legend("grid", "#4a84c4", 4)
     is_two_way: ClassVar[bool] = True

@@ -21,6 +21,7 @@ from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.formulation.headroom import Headroom
 from gridhelm.models.formulation.inputs import Inputs
+from gridhelm.models.settings.resilience import OutageRisk
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Operand
@@ -34,6 +35,7 @@ class Line(Connection):
     to_bus: Name = Field(alias="to")
     efficiency: Efficiency
     max_kw: NonNegative
+    outage: OutageRisk | None = None
 
     legend: ClassVar[Legend] = Legend("lines", "#7cbfd9", 5)
     expected_telemetry: ClassVar[tuple[str, ...]] = ()
