@@ -68,7 +68,7 @@ class DemandModel:
         else:
             rise = self._rise_in_tiers(billed - least) if terms.edges_kw else terms.prices[0] * (billed - least)
         block.pay(self._by_period("is_charged", self._is_charged) * (rise + self._by_period("due", self._due)))
-        block.output(self._charge.level_column, ceiling)
+        block.output(self._charge.level_column, self._by_step(billed, self._periods) if terms.peaks == 1 else ceiling)
 
     def _by_period(self, name: str, of: Callable[[Inputs], Floats], each: int = 1) -> "Expressions":
         return self._block.input(self._key(name), lambda p: of(p).ravel(), size=self._count * each)

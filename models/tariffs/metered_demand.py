@@ -131,7 +131,7 @@ class MeteredDemand(Charge):
             more = terms.cost(edge_kw + 2 * BAND_TOLERANCE_KW) - terms.cost(edge_kw)
             return f"the next band{under} costs {figure(more)} {currency} more"
         price = terms.price_above(max(demand_kw, min(edge_kw, terms.edges_kw[-1]) if terms.edges_kw else 0))
-        later = ", and its ratchet lasts" if terms.ratchet else ""
+        later = ", and more through its ratchet" if terms.ratchet else ""
         return f"a higher peak{under} costs {figure(price / terms.peaks)} {currency} per kW{later}"
 
     def weights(self, timeline: Timeline, tallies: Mapping[str, Tally]) -> tuple[Floats, float]:

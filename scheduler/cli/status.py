@@ -14,7 +14,7 @@ _RETAINED_WITHIN_S = 3
 
 
 def command(site_path: SiteArgument, as_json: JsonOption = False) -> None:
-    """Show what the running daemon reports: its state, problems, setpoints and orders."""
+    """Show what the running daemon reports: its state, problems, setpoints, peaks and orders."""
     from gridhelm.adapters.config.site_file import load_site
 
     site = load_site(site_path)
@@ -77,6 +77,7 @@ def _show(site: "Site", status: dict[str, Any]) -> None:
         labels = {"fetched_at": "fetched", "known_until": "reaches to", "next_fetch": "next"}
         times = (f", {label} {local_time(feed[key], site.zone)}" for key, label in labels.items() if feed[key])
         lines.append(f"Feed:       {name} ({feed['feed']}) is {feed['state']}{''.join(times)}")
+    lines += [f"Peak:       {_describe_peak(site, peak)}" for peak in status.get("peaks", ())]
     width = max(map(len, site.assets))
     for name, setpoint in status.get("assets", {}).items():
         level = f", at {setpoint['soc_pct']:g} %" if "soc_pct" in setpoint else ""
@@ -87,3 +88,15 @@ def _show(site: "Site", status: dict[str, Any]) -> None:
             terms = ", ".join(f"{key} {value}" for key, value in order.items() if key not in ("id", "from", "until"))
             lines.append(f"{kind.capitalize()} '{order['id']}': {terms}, {span}")
     out.print("\n".join(map(printable, lines)), soft_wrap=True)
+
+
+def _describe_peak(site: "Site", peak: dict[str, Any]) -> str:
+    from gridhelm.models.core.formatting import kw, money
+
+    times = [local_time(each["time"], site.zone)[:-3] for each in peak["peaks"] if each["time"]]
+    when = f" ({', '.join(times)})" if times else ""
+    billed = f", billed as {kw(peak['billed_kw'])}" if peak["billed_kw"] != peak["measured_kw"] else ""
+    cost = f"{money(peak['cost'], site.currency)} until {local_time(peak['end'], site.zone)[:10]}"
+    free = f"free up to {kw(peak['free_kw'])}" if "free_kw" in peak else "it can rise no further"
+    now = free if peak["counts_now"] else "it does not count now"
+    return f"{peak['asset']} {peak['charge']}: {kw(peak['measured_kw'])}{when}{billed}, {cost}; {now}"

@@ -271,7 +271,9 @@ class ControlLoop:
 
     def _operating_state(self) -> OperatingState:
         paused, failure = self._orders.paused, self.cycles.failure
-        return OperatingState(self.now, self._plan, paused, self._is_sending, failure, self._daily_cost.figures())
+        return OperatingState(
+            self.now, self._plan, paused, self._is_sending, failure, self._daily_cost.figures(), self.peaks
+        )
 
     def _settle_daily_cost(self) -> None:
         with self._contained("pricing today's flows"):

@@ -11,9 +11,16 @@ from tests.deploy.broker import DeployedBroker
 from tests.servers import Certificates
 
 ROOT = "gridhelm/yard"
-ORDERS = {"command", "outage/set", "asset/battery/override/set", "asset/diesel/override/set", "asset/oven/job/set"}
+ORDERS = {
+    "command",
+    "outage/set",
+    "asset/battery/override/set",
+    "asset/diesel/override/set",
+    "asset/oven/job/set",
+    "asset/grid/peak/set",
+}
 FROM_DAEMON = {
-    *("status", "plan", "outage", "outage/reply", "asset/oven/job", "asset/oven/job/reply"),
+    *("status", "plan", "outage", "outage/reply", "asset/oven/job", "asset/oven/job/reply", "asset/grid/peak/reply"),
     *("asset/battery/setpoint", "asset/diesel/setpoint", "asset/battery/override", "asset/battery/override/reply"),
 }
 TELEMETRY = {"asset/battery/telemetry", "asset/diesel/telemetry"}

@@ -57,6 +57,8 @@ def test_the_overview_shows_what_happened(hour):
     assert [rows_of(hour, "Status", now=now)[0]["last"] for now in (hour.calm, hour.stopped)] == ["online", "degraded"]
     imports = [row["mean"] for row in rows_of(hour, "Power", assets=["grid"]) if row["time"] < hour.calm]
     assert rows_of(hour, "Cost today", now=hour.calm)[0]["last"] == pytest.approx(0.1 * sum(imports) / 60, rel=0.05)
+    (demand,) = rows_of(hour, "Demand charges")
+    assert [demand[key] for key in ("charge", "measured_kw", "billed_kw", "cost")] == ["facilities", 150, 200, 200]
     assert {row["asset"] for row in rows_of(hour, "Why")} == set(hour.site.assets) - {"grid"}
 
 
@@ -73,7 +75,7 @@ def test_each_alert_fires_when_it_should_and_not_before(hour):
 def test_what_the_manual_says_is_recorded(hour):
     manual = (grafana.FILES.parents[1] / "docs/influxdb.md").read_text(encoding="utf-8")
     table = re.findall(r"(?m)^\| `(gridhelm_\w+)` \|.*\|(.*)\|$", manual)
-    assert len(table) == 5
+    assert len(table) == 6
     for measurement, fields in table:
         recorded = {row["fieldKey"] for row in hour.database.query(f"SHOW FIELD KEYS FROM {measurement}")}
         assert set(re.findall(r"`(\w+)`", fields)) - recorded == set()

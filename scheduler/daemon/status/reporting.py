@@ -14,6 +14,7 @@ from gridhelm.models.core.timeline import iso
 from gridhelm.models.site import Site
 from gridhelm.scheduler.containment import Containment
 from gridhelm.scheduler.daemon.cycles.planner import CycleOutcome
+from gridhelm.scheduler.daemon.peaks.tracker import PeakTracker
 from gridhelm.scheduler.daemon.persistence import JournalEntry, Persistence, SavedPlan
 from gridhelm.scheduler.daemon.publisher import Publisher
 from gridhelm.scheduler.daemon.status.alarms import EventLog, alarm_text
@@ -40,6 +41,7 @@ class OperatingState:
     failure: str | None
     """Why the last cycle gave no plan."""
     daily_cost: Mapping[str, float]
+    peaks: PeakTracker
 
 
 class Reporter:
@@ -79,8 +81,8 @@ class Reporter:
         reasons = [(name, setpoint.source, setpoint.reason) for name, setpoint in self._dispatcher.setpoints.items()]
         troubles = [(problem.kind, problem.subject) for problem in self.events.problems]
         subject = now // MINUTE, self._outcome, operation.paused, self._follower.intended, reasons, troubles, self.feeds
-        if subject != self._reported:
-            self._reported = subject
+        if (subject, operation.peaks.revision) != self._reported:
+            self._reported = subject, operation.peaks.revision
             self.note(operation, lasting_s=MINUTE)
             self.status = self._status(operation)
             self._publisher.status(self.status)
@@ -131,6 +133,7 @@ class Reporter:
             **{key: saved.figures[key] for key in _SHOWN_FIGURES if saved and key in saved.figures},
             **{key: round(amount, 2) + 0.0 for key, amount in operation.daily_cost.items()},
             **({"feeds": self.feeds} if self.feeds else {}),
+            **({"peaks": operation.peaks.as_json(operation.now)} if operation.peaks.charges else {}),
             "assets": {
                 name: setpoint_json(setpoint.model_copy(update={"band": None, "explanation": None}))
                 | ({"soc_pct": round(levels_pct[name], 1)} if name in levels_pct else {})
