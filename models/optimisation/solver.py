@@ -71,7 +71,7 @@ class Solution:
         self.values = self._reduced.restore(self._answer.values)
         self.has_integers = bool(self._reduced.program.is_integer.any())
         self.objective, self.bound = self._answer.objective, self._answer.bound
-        """They include tie-breaks, leftover value, the risk term and any penalties."""
+        """They include tie-breaks, terminal value, the risk term and any penalties."""
 
     @property
     def gap(self) -> float:

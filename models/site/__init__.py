@@ -1,5 +1,5 @@
 """A site: its schema, and the zones that its lines and meters make."""
 
-from gridhelm.models.site.schema import AssetT, Bus, Site
+from gridhelm.models.site.schema import Bus, Site
 
-__all__ = ["AssetT", "Bus", "Site"]
+__all__ = ["Bus", "Site"]

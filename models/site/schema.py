@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from gridhelm.models.assets import AnyAsset, Asset, AssetGroup
+from gridhelm.models.assets import AnyAsset, AssetGroup
 from gridhelm.models.core.errors import KeyPath, SpecError, suggest
 from gridhelm.models.core.holidays import Holidays
 from gridhelm.models.core.site_facts import SiteFacts
@@ -21,8 +21,6 @@ from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.settings.resilience import Resilience
 from gridhelm.models.settings.series import SeriesSpec, check_inputs
 from gridhelm.models.site.carriers import electric_carriers
-
-AssetT = TypeVar("AssetT", bound=Asset)
 
 
 class Bus(Spec):
@@ -75,10 +73,6 @@ class Site(Spec, AssetGroup):
     def facts(self) -> SiteFacts:
         intake_kw = max(asset.intake_limit_kw for asset in self.assets.values())
         return SiteFacts(self.zone, self.schedule.step, self.mqtt.valid_for, self.daemon.stale_after, intake_kw)
-
-    def of_type(self, kind: type[AssetT]) -> dict[str, AssetT]:
-        """In the file's order. A converter counts as a generator too."""
-        return {name: asset for name, asset in self.assets.items() if isinstance(asset, kind)}
 
     @cached_property
     def electric_carriers(self) -> tuple[str, ...]:

@@ -136,7 +136,7 @@ class StateEstimator:
             if power_kw is None or not math.isfinite(power_kw):
                 continue
             flows[name] = Reading(power_kw=power_kw, running=state.running)
-            if name in self._site.loads:
+            if "shed_kw" in self._site.assets[name].setpoint_fields:
                 shift_kw = told.shift_kw if measured.shift_kw is None else measured.shift_kw
                 shed_kw = told.shed_kw if measured.shed_kw is None else measured.shed_kw
                 flows[name] = Reading(power_kw=power_kw, shift_kw=shift_kw, shed_kw=shed_kw)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhelm.models.assets import Load, Storage
 from gridhelm.models.control.band import fitted_bands, keeping_final_level
 from gridhelm.models.control.commitment import (
     circumstances,
@@ -143,7 +142,7 @@ class Controller:
             steady = Target("power_kw", np.array([last_kw]), price, 0 if last_kw > 0 else price)
             return *problem.terms_of(name).targets, steady
 
-        return problem.with_all_terms({name: {"targets": targets(name)} for name in self._site.of_type(Storage)})
+        return problem.with_all_terms({name: {"targets": targets(name)} for name in self._site.stores})
 
     def _solve(
         self, problem: Problem, snapshot: Snapshot, standing: Commitment | None, *, searches: bool = False
@@ -194,13 +193,15 @@ class Controller:
             return _Committed(commitment.model_copy(update={"reviewed_at": snapshot.now, "outage_probability": risk}))
         return self._adopt(fresh, snapshot, "pays")
 
-    def _setpoints(self, snapshot: Snapshot, solution: Solution, plan: Plan, futures: Scenarios) -> dict[str, Setpoint]:
+    def _setpoints(
+        self, snapshot: Snapshot, solution: Solution, plan: Plan, scenarios: Scenarios
+    ) -> dict[str, Setpoint]:
         site = self._site
         out_of_service = {name for name in site.assets if not np.atleast_2d(solution.problem.available(name))[0, 0]}
         setpoints = setpoints_at(site, plan, 0, out_of_service)
-        bands: dict[str, GridBand | None] = dict.fromkeys(site.of_type(Storage))
+        bands: dict[str, GridBand | None] = dict.fromkeys(site.stores)
         if self._policy.adapts and bands:
-            variants = solution.first_steps(futures.first_step) if futures.first_step else ()
+            variants = solution.first_steps(scenarios.first_step) if scenarios.first_step else ()
             outcomes = [plan.assets, *filter(None, variants)]
             for zone in meter_zones(site, out_of_service):
                 for name, band in fitted_bands(zone, setpoints, outcomes).items():
@@ -215,7 +216,7 @@ class Controller:
 
 def _is_review_due(site: Site, snapshot: Snapshot, commitment: Commitment, plan: Plan) -> bool:
     """Every few hours, and at once when a storm looms or load is to be shed while a generator stands still."""
-    sheds = any(plan.assets[name]["shed_kw"][0] > NEGLIGIBLE_KW for name in site.of_type(Load))
+    sheds = any(plan.assets[name]["shed_kw"][0] > NEGLIGIBLE_KW for name in site.loads)
     if sheds and not all(plan.assets[name]["running"][0] for name in commitment.running):
         return True
     is_riskier = plan.figures.get("outage_probability", 0) > commitment.outage_probability + RISEN_RISK

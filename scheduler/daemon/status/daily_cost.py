@@ -71,7 +71,7 @@ class DailyCost:
         """The same span with the grid in place of stores, generators and shifting. Line losses stay as they were."""
         idle = {name: dict(flow) for name, flow in means.items()}
         for name, grid in grid_of.items():
-            if name in self._site.loads:
+            if "shift_kw" in self._site.assets[name].setpoint_fields:
                 idle[grid]["power_kw"] -= means[name]["shift_kw"]
                 idle[name]["shift_kw"] = 0
             else:
