@@ -6,11 +6,13 @@ import pytest
 from pydantic import ValidationError
 from pytest import approx
 
+from gridhelm.adapters.mqtt.payloads import Fields, PayloadError
 from gridhelm.models.control.planning import checked_plan
 from gridhelm.models.forecasting.roles import roles_of
 from gridhelm.models.optimisation.solver import Solver
 from gridhelm.models.resilience.preparation import prepare
 from gridhelm.scheduler.commissioning.wiring import check_wiring
+from gridhelm.scheduler.daemon.orders.parsing import read_outage
 from tests.sites import EXACT, battery, diesel, grid, load, power, problem_of, pv, site_of
 
 HOUSE = {"grid": grid(1), "lights": load(10), "battery": battery(soc_initial_pct=100)}
@@ -72,3 +74,13 @@ def test_a_series_that_drives_two_carriers_is_forecast_with_electricity(order):
     assets = dict([("rooms", load(bus="heat")), ("lights", load())][::order])
     site = site_of(assets, ["demand"], buses={"heat": "coolant", "main": "electricity"})
     assert roles_of(site)["demand"].carrier == "electricity"
+
+
+def test_an_outage_that_names_no_connection_is_of_the_electricity_grid():
+    def announced(assets):
+        site = site_of(assets, buses=ORDERS[-1])
+        return read_outage(site, Fields({"for": "1h"}, site.zone), "storm", 0).assets
+
+    assert announced({"gas": GAS} | HOUSE) == ("grid",)
+    with pytest.raises(PayloadError, match="does not say which carrier is electricity"):
+        announced(DISTRICT_HEAT)
