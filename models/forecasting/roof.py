@@ -21,7 +21,7 @@ _TWILIGHT = 0.01
 def roof_power_kw(spec: RoofSource, irradiance: Samples, air_c: Floats, edges: Ints) -> Floats:
     """The mean in each cell between `edges`, which are whole quarter hours. NaN without irradiance."""
     zenith, bearing = _sun(spec, edges)
-    day_of_year = pd.to_datetime(edges[:-1], unit="s").dayofyear.to_numpy()
+    day_of_year = pd.to_datetime(edges[:-1], unit="s").day_of_year.to_numpy()
     horizontal = 1000 * _following_the_sun(irradiance, zenith, edges)
     known = np.nan_to_num(horizontal)
     parts = pvlib.irradiance.erbs(known, zenith, day_of_year)

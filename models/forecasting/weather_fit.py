@@ -18,6 +18,8 @@ from gridhelm.models.forecasting.selection import select_inputs
 OWN_FORECAST = "(its own forecast)"
 """As an input, a roof's forecast gets a factor for each time of day: for shade, dirt and a wrong description."""
 _MEMORY_DAYS = 28
+_NEUTRAL_C = 18
+"""The usual base of degree days."""
 _HOURS_OF_DAY = np.arange(0, 24, 2)
 _WIND_QUANTILES = np.array([0.02, 0.2, 0.4, 0.6, 0.8, 0.92, 0.99])
 
@@ -74,11 +76,10 @@ class LoadFit(_Fit):
 
     def __init__(self, past: Past) -> None:
         super().__init__(past, wall_clock(past.edges[:-1], past.zone))
-        self._middles = {name: float(np.nanmedian(values)) for name, (_, values) in self._seen.items()}
         usual = self._typical(np.abs(self._truth))
         self._activity = np.nan_to_num(usual / max(float(np.nanmean(np.abs(self._truth))), 1e-9), nan=1)
         rest = self._truth - self._given if len(past.given) else self._truth
-        columns = {name: self._columns(name, *seen, 0) for name, seen in self._seen.items()}
+        columns = {name: self._columns(*seen, 0) for name, seen in self._seen.items()}
         unusual = {
             name: np.column_stack([self._unusual(one, rest) for one in part.T]) for name, part in columns.items()
         }
@@ -94,19 +95,18 @@ class LoadFit(_Fit):
         """In each cell up to `stop`. Where the weather is not known, it is taken to be as on the last days."""
         first = max(self._count - DAY // self._cell, 0)
         columns = [
-            self._columns(name, inputs[name].quantity, self._values(inputs[name], first, stop), first)
-            for name in self.names
+            self._columns(inputs[name].quantity, self._values(inputs[name], first, stop), first) for name in self.names
         ]
         ahead = (np.hstack(columns) @ self._coefficients - self._level)[self._count - first :]
         effect = np.append(self._past_effect, ahead)
         return np.where(np.isfinite(effect), effect, self._usual_effect[:stop])
 
-    def _columns(self, name: str, quantity: Quantity, values: Floats, first: int) -> Floats:
+    def _columns(self, quantity: Quantity, values: Floats, first: int) -> Floats:
         if quantity != Quantity.TEMPERATURE:
             return values[:, None]
         # Heating and cooling have slopes of their own. Walls follow the last day, and people the hour.
         lasting = _mean_of_known(values, np.ones(DAY // self._cell), centred=False)
-        now, day = values - self._middles[name], lasting - self._middles[name]
+        now, day = values - _NEUTRAL_C, lasting - _NEUTRAL_C
         activity = self._activity[first : first + len(values)]
         return np.column_stack([side(part, 0) * activity for part in (now, day) for side in (np.minimum, np.maximum)])
 

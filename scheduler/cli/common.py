@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any
@@ -76,11 +77,11 @@ def _check_year(day: date, option: str) -> None:
 
 def parse_span(day: str | None, start: str | None, hours: float | None, zone: ZoneInfo) -> tuple[int, int]:
     """The start and end given by `--day`, or by `--start` and `--hours`."""
-    from gridhelm.models.core.timeline import midnight
+    from gridhelm.models.core.timeline import local_date, midnight
 
     if day is not None and start is None and hours is None:
-        days_ahead = {"today": 0, "tomorrow": 1}.get(day)
-        first = parse_day(day, "--day") if days_ahead is None else datetime.now(zone).date() + timedelta(days_ahead)
+        today, days_ahead = local_date(time.time(), zone), {"today": 0, "tomorrow": 1}.get(day)
+        first = parse_day(day, "--day") if days_ahead is None else today + timedelta(days_ahead)
         return midnight(first, zone), midnight(first + timedelta(days=1), zone)
     if day is None and start is not None and hours is not None:
         if not 1 / 60 <= hours <= LONGEST_SPAN_HOURS:

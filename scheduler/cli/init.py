@@ -63,7 +63,7 @@ def command(
         raise InputError(f"--{flag} describes your own site, and --template and --day an example. Give one kind.")
     templates.site_path(site_path)  # before any question
     is_settled = wants_example or (flags.keys() & {"zone", "price"} and flags.keys() & {"battery_kwh", "roof_kw"})
-    if not (is_settled or as_json) and sys.stdin and sys.stdin.isatty() and sys.stdout.isatty():
+    if not (is_settled or as_json) and _is_on_terminal():
         own = ask(flags)
     else:
         own = checked(OwnSite, flags) if flags else None
@@ -71,6 +71,10 @@ def command(
         _report_own(own, templates.write_own_site(site_path, own.text()), as_json)
     else:
         _write_example(site_path, template, day, as_json)
+
+
+def _is_on_terminal() -> bool:
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr))
 
 
 def _report_own(own: "OwnSite", written: list[Path], as_json: bool) -> None:

@@ -270,3 +270,18 @@ def test_the_daemon_keeps_planning_whatever_the_service_does(mosquitto, tmp_path
     assert archived.json["reproduced"]
     assert "hush" not in caplog.text + shown
     assert "hush" not in repr(daemon.site) + daemon.site.model_dump_json()
+
+
+def test_a_load_learns_from_telemetry_and_keeps_that_when_its_description_changes(rig_of):
+    def sections(yearly_kwh):
+        series = {"load": {"forecast": {"yearly_kwh": yearly_kwh, "shape": "flat"}}}
+        return {"series": series, "control": {"scenarios": 1}, "mqtt": {"valid_for": "1h"}}
+
+    assets = {"load": {"demand": "load"}, "diesel": None, "battery": None}
+    rig = rig_of(assets, **sections(5 * 8766))  # it really takes 20 kW
+    assert rig.loop.decision.plan.series["load"] == pytest.approx(5)
+    rig.run_until("11:00", stride=60)
+    assert rig.loop.decision.plan.series["load"][0] > 15
+    rig.site = make_site(assets, **sections(6 * 8766))
+    rig.restart()
+    assert rig.snapshots[-1].series["load"].actual.between(at("10:00"), at("11:00")).values == pytest.approx([20] * 4)
