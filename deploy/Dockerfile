@@ -6,7 +6,7 @@ COPY api api
 COPY models models
 COPY adapters adapters
 COPY scheduler scheduler
-RUN pip install --no-cache-dir --constraint constraints.txt '.[modbus]' \
+RUN pip install --no-cache-dir --constraint constraints.txt '.[modbus,solar]' \
     && useradd --system gridhelm \
     && install -d -o gridhelm /var/lib/gridhelm
 USER gridhelm

@@ -42,7 +42,7 @@ trap 'rm -rf "$release"' EXIT
 chmod 755 "$release"
 "$python" -m venv "$release"
 "$release/bin/pip" install --quiet --disable-pip-version-check --constraint "$checkout/constraints.txt" \
-    "${checkout}[modbus]"
+    "${checkout}[modbus,solar]"
 "$release/bin/python" "$checkout/deploy/install_site.py" "$site" "$config"
 trap - EXIT
 ln -sfn "$release" "$home/venv"

@@ -21,7 +21,7 @@ from gridhelm.models.core.errors import InputError
 from gridhelm.models.settings.secrets import SECRET_KEYS
 from gridhelm.models.site import Site
 
-CREDENTIALS = ("influx", "mqtt", "mqtt-key", "mqtt-bridge")
+CREDENTIALS = ("influx", "mqtt", "mqtt-key", "mqtt-bridge", "entsoe", "open-meteo", "json")
 """As the units load them."""
 HIDDEN = ("/home/", "/root/", "/tmp/", "/var/tmp/")
 
@@ -65,6 +65,16 @@ def _take_secrets(site: Site, document: Any) -> dict[str, bytes]:
                 secrets[name] = secret.get_secret_value().encode()
                 document[name].pop(key, None)
                 document[name][f"{key}_file"] = f"${{CREDENTIALS_DIRECTORY}}/{name}"
+    for name, series in site.series.items():
+        for side, feed in series.feeds.items():
+            if token := getattr(feed, "token", None):
+                if (
+                    secrets.setdefault(feed.feed, token.get_secret_value().encode())
+                    != token.get_secret_value().encode()
+                ):
+                    raise InputError(f"series.{name}.{side}: the service holds one token for all {feed.feed} feeds.")
+                document["series"][name][side].pop("token", None)
+                document["series"][name][side]["token_file"] = f"${{CREDENTIALS_DIRECTORY}}/{feed.feed}"
     if site.mqtt.cert_file:
         key = "key_file" if site.mqtt.key_file else "cert_file"  # without a file of its own, the key is in that one
         secrets["mqtt-key"] = getattr(site.mqtt, key).read_bytes()

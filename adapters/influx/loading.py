@@ -125,7 +125,8 @@ class SiteCopy:
         if not site.influx:
             document["influx"] = _on_one_line({"url": settings.url, "database": settings.database})
         if path.absolute().parent != original.absolute().parent:
-            for section in (document["influx"], document.get("mqtt") or {}):
+            feeds = (document["series"][name][side] for name, one in site.series.items() for side in one.feeds)
+            for section in (document["influx"], document.get("mqtt") or {}, *feeds):
                 for key, value in section.items():
                     if key.endswith("_file") and value and not str(value).startswith("${"):
                         section[key] = str(resolve_path(Path(value), original.absolute().parent))

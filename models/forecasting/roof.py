@@ -13,6 +13,8 @@ from gridhelm.models.settings.computed import RoofSource
 _POWER_PER_DEGREE = -0.0037
 """Of crystalline silicon."""
 _WIND_M_PER_S = 1.0
+_CLEAREST_AIR = 0.8
+"""The share of the beam that passes straight down. Meinel's law has 0.7 for a usual clear day."""
 _BLOCK_CELLS = 1000
 _TWILIGHT = 0.01
 """The sky's light at sunrise, as a share of that with the sun overhead."""
@@ -26,12 +28,15 @@ def roof_power_kw(spec: RoofSource, irradiance: Samples, air_c: Floats, edges: I
     known = np.nan_to_num(horizontal)
     parts = pvlib.irradiance.erbs(known, zenith, day_of_year)
     outside = pvlib.irradiance.get_extra_radiation(day_of_year)
+    # Under a low sun, a small error on the horizontal would make a beam stronger than the clearest air lets through.
+    air_mass = pvlib.atmosphere.get_relative_airmass(np.minimum(zenith, 90))
+    direct = np.minimum(parts["dni"], outside * _CLEAREST_AIR ** (air_mass**0.678))
 
     total_kw = np.zeros(len(zenith))
     for plane in spec.roof:
         angles = plane.tilt, plane.azimuth, zenith, bearing
         light = pvlib.irradiance.get_total_irradiance(
-            *angles, parts["dni"], known, parts["dhi"], dni_extra=outside, model="haydavies"
+            *angles, direct, known, parts["dhi"], dni_extra=outside, model="haydavies"
         )
         absorbed = light["poa_direct"] * pvlib.iam.physical(pvlib.irradiance.aoi(*angles)) + light["poa_diffuse"]
         cell_c = pvlib.temperature.faiman(light["poa_global"], air_c, _WIND_M_PER_S)

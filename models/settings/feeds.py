@@ -219,10 +219,10 @@ class OpenMeteoFeed(_WithToken):
         return self
 
 
-class JsonFeed(Feed):
+class JsonFeed(_WithToken):
     feed: Literal["json"]
     url: Annotated[str, Field(repr=False)]
-    """The whole address. `{start}` and `{end}` in it become the wanted span, in ISO 8601."""
+    """The whole address. `{start}` and `{end}` in it become the wanted span, and `{token}` the token."""
     rows: Annotated[tuple[DottedPath, ...], Field(min_length=1, max_length=10)] = ("",)
     """The path to the rows, or a list of such paths. Absent: the reply itself."""
     time: DottedPath | None = None
@@ -236,7 +236,7 @@ class JsonFeed(Feed):
     gaps: Literal["missing", "hold"] = "missing"
     """`hold` lets each value stand until the next."""
     headers: Annotated[dict[Code, Secret], Field(max_length=20)] = {}
-    """Sent with each request, and kept as secret as a token."""
+    """Sent with each request, and kept secret. `{token}` in one becomes the token."""
     every: Duration = HOUR
     """How often the daemon asks."""
 
@@ -254,7 +254,13 @@ class JsonFeed(Feed):
         parts, headers = urlsplit(self.url), [value.get_secret_value() for value in self.headers.values()]
         in_query = [value or key for key, value in parse_qsl(parts.query, keep_blank_values=True)]
         in_path = [part for part in parts.path.split("/") if len(part) >= 12]
-        return *headers, *(text for text in (*" ".join(headers).split(), *in_query, *in_path) if len(text) >= 6)
+        pieces = (text for text in (*" ".join(headers).split(), *in_query, *in_path) if len(text) >= 6)
+        return *super().secrets, *headers, *pieces
+
+    @property
+    def places_token(self) -> bool:
+        """Otherwise a token is sent as `Authorization: Bearer`."""
+        return any("{token}" in text for text in (self.url, *(one.get_secret_value() for one in self.headers.values())))
 
     @field_validator("rows", mode="before", json_schema_input_type=str | tuple[str, ...])
     @classmethod
@@ -265,9 +271,12 @@ class JsonFeed(Feed):
     def _check_requests(self) -> Self:
         if not MINUTE <= self.every <= 7 * DAY:
             raise SpecError(("every",), "a feed is asked for between once a minute and once in 7d")
-        for name, value in self.headers.items():
-            if not value.get_secret_value().isascii():
-                raise SpecError(("headers", name), "a header holds ASCII characters only: copy it again")
+        if self.places_token and not (self.token or self.token_file):
+            raise ValueError("'{token}' stands for a token: give it as 'token' or 'token_file'")
+        texts = {("token",): self.token, **{("headers", name): value for name, value in self.headers.items()}}
+        for path, text in texts.items():
+            if text and not text.get_secret_value().isascii():
+                raise SpecError(path, "a header or token holds ASCII characters only: copy it again")
         return self
 
 

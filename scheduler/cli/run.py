@@ -73,5 +73,5 @@ def _check_files(site: "Site") -> None:
 
     reader = SeriesReader(site)
     for (name, side), source in reader.sources.items():
-        if source.file and name in site.used_series:
+        if source.file and name in site.needed_series:
             reader.read(name, side, 0, 0)

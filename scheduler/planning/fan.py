@@ -42,5 +42,8 @@ def _known(site: Site, reader: SeriesReader, name: str, timeline: Timeline) -> S
         except (InputError, ServiceError):  # the schedule was made without this source, and so is its picture
             return Samples()
 
-    published = min(timeline.end, site.series[name].published_until(timeline.start, site.zone))
+    spec = site.series[name]
+    if spec.publication(site.zone) and list(spec.feeds) == list(spec.sources) == ["forecast"]:
+        return SeriesData()  # the plan has these prices, and their service may allow only two requests a minute
+    published = min(timeline.end, spec.published_until(timeline.start, site.zone))
     return SeriesData(read("forecast", published), read("actual", timeline.start).ended_by(timeline.start))

@@ -28,6 +28,11 @@ mqtt:
 series:
   spot: {unit: EUR/MWh, forecast: {file: data/prices.csv, column: spot}}
   demand: {unit: kW, forecast: {file: ../feed.csv, column: kw}}
+  official: {forecast: {feed: entsoe, zone: NL, token: staple, url: "http://127.0.0.1:1"}}
+  other: {unit: kW, forecast: {feed: json, token_file: private/token, url: "http://127.0.0.1:1"}}
+  clouds:
+    forecast:
+      {feed: open-meteo, latitude: 0, longitude: 0, variable: cloud_cover, token: horse, url: "http://127.0.0.1:1"}
 buses: {site: electricity}
 assets:
   grid: {type: grid, bus: site, import_price: spot}
@@ -92,6 +97,7 @@ def test_an_installed_site_keeps_its_meaning_and_its_secrets_are_roots_alone(sit
     assert site.mqtt.password.get_secret_value() == "battery staple"
     assert (site.mqtt.key_file.read_text(), site.mqtt.ca_file.read_text()) == ("correct", "authority")
     assert site.series["spot"].forecast.file.read_text() == "prices"
+    assert site.series["official"].forecast.secrets == ("staple",)
     assert site.series["demand"].forecast.file == tmp_path / "feed.csv"
     assert "# the one by the river" in (folder / "site.yaml").read_text()
 

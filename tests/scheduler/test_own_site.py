@@ -72,6 +72,12 @@ def test_a_house_plans_tomorrow_with_one_request_for_each_feed(web, tmp_path):
     assert len(web.requests) == 6
 
 
+def test_a_report_asks_for_no_more_prices(web):
+    init(web, *HOUSE)
+    assert gridhelm("plan", "site.yaml", "--report", "plan.html").status == 0
+    assert sum("bzn" in asked.query for asked in web.requests) == 1
+
+
 def test_before_tomorrows_prices_are_out(web, clock):
     clock[0] = berlin("2026-06-10T09:20")
     init(web, *HOUSE)

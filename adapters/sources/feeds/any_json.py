@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from typing import Any
+from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
 from gridhelm.adapters.sources.feeds.service import BadReply, Row, Service, moments, number, spaced, utc
@@ -15,10 +16,8 @@ class AnyJson(Service[JsonFeed]):
     title, longest_span = "The JSON feed", math.inf
 
     def rows(self, start: int, end: int, now: float) -> list[Row]:
-        feed, form = self.feed, "%Y-%m-%dT%H:%M:%SZ"
-        url = feed.url.replace("{start}", utc(start, form)).replace("{end}", utc(end, form))
-        headers = {name: value.get_secret_value() for name, value in feed.headers.items()}
-        document = self.json(self.http.get(url, {"Accept": "application/json"} | headers))
+        feed = self.feed
+        document = self.json(self.http.get(*self._request(start, end)))
         cells = [cell for path in feed.rows for cell in self._cells(_at(document, path, "rows"))]
 
         zone = ZoneInfo(feed.timezone) if feed.timezone else self.zone
@@ -31,6 +30,16 @@ class AnyJson(Service[JsonFeed]):
         if self.unit.per_row:
             return [(first, last, energy * HOUR / max(last - first, 1)) for first, last, energy in rows]
         return rows
+
+    def _request(self, start: int, end: int) -> tuple[str, dict[str, str]]:
+        feed, form = self.feed, "%Y-%m-%dT%H:%M:%SZ"
+        token = feed.token.get_secret_value() if feed.token else ""
+        url = feed.url.replace("{start}", utc(start, form)).replace("{end}", utc(end, form))
+        headers = {"Accept": "application/json"}
+        if token and not feed.places_token:
+            headers["Authorization"] = f"Bearer {token}"
+        headers |= {name: value.get_secret_value().replace("{token}", token) for name, value in feed.headers.items()}
+        return url.replace("{token}", quote(token, safe="")), headers
 
     def _cells(self, rows: Any) -> Iterator[tuple[Any, Any, Any]]:
         """Each row's time, end and value."""

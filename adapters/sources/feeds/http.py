@@ -49,7 +49,7 @@ class HttpReply(NamedTuple):
 class Http:
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
-        spellings = {spell(text) for text in feed.secrets for spell in (str, quote, quote_plus)}
+        spellings = {one for text in feed.secrets for one in (text, quote(text), quote(text, ""), quote_plus(text))}
         self._secrets = sorted(spellings, key=len, reverse=True)
 
     def get(self, url: str, headers: Mapping[str, str] | None = None) -> HttpReply:

@@ -103,6 +103,19 @@ def test_no_secret_reaches_a_message_or_a_log(web, read, caplog):
     assert "hush" not in message + caplog.text
 
 
+@pytest.mark.parametrize(
+    ("keys", "query", "header"),
+    [({}, "", "Bearer a/b"), ({}, "{token}", None), ({"headers": {"Authorization": "Key {token}"}}, "", "Key a/b")],
+)
+def test_where_a_json_feeds_token_goes(web, read, keys, query, header):
+    web.answer = ROWS
+    assert read(url=f"{web.url}/?key={query}", token="a/b", **keys) == 7
+    assert (web.requests[0].query.get("key"), web.requests[0].headers.get("Authorization")) == (
+        (query and "a/b") or None,
+        header,
+    )
+
+
 @pytest.fixture
 def secure(certificates):
     with WebServer(certificates.server_cert, certificates.server_key) as server:

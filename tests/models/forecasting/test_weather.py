@@ -159,6 +159,11 @@ def test_planes_face_by_the_compass_and_add_up():
     assert (np.diff(roof_kw()[:20]) > 0).all()  # no stairs within an hour
 
 
+def test_too_much_light_under_a_low_sun_gives_no_more_than_the_rating():
+    wall = {"peak_kw": 10, "tilt": 90, "azimuth": 180}
+    assert roof_kw(0.2, air_c=0, roof=wall, latitude=84).max() < 8
+
+
 def test_a_gap_in_the_irradiance_is_a_gap_in_the_yield():
     assert np.isnan(roof_kw(np.where(np.arange(12) == 3, np.nan, 0.9))).tolist() == [12 <= k < 16 for k in range(48)]
 
