@@ -80,9 +80,9 @@ class Recorder:
             self._last_event_ns = nanoseconds = self._last_event_ns + 1 if is_same_second else round(now * NANOSECONDS)
         self._queue("gridhelm_event", asset, nanoseconds, {"kind": kind, "text": text})
 
-    def feed(self, series: str, side: str, issue: Issue) -> None:
+    def feed(self, series: str, side: str, feed: str, issue: Issue) -> None:
         for nanoseconds, fields in feed_points(issue) if self._thread else ():
-            self._queue(FEED_MEASUREMENT, None, nanoseconds, fields, series=series, side=side)
+            self._queue(FEED_MEASUREMENT, None, nanoseconds, fields, series=series, side=side, feed=feed)
 
     def feed_health(self, series: str, side: str, now: float, fields: Mapping[str, FieldValue]) -> None:
         self._queue("gridhelm_feed_health", None, int(now) * NANOSECONDS, fields, series=series, side=side)

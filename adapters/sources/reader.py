@@ -15,7 +15,6 @@ from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import InputError, ServiceError
 from gridhelm.models.core.samples import Samples, SeriesData
 from gridhelm.models.core.timeline import Timeline
-from gridhelm.models.core.units import Unit
 from gridhelm.models.settings.computed import RoofSource, YearlySource
 from gridhelm.models.settings.feeds import Feed
 from gridhelm.models.settings.file_source import FileSource
@@ -41,7 +40,7 @@ class SeriesReader:
 
     def __init__(self, site: Site, open_feed: FeedOpener | None = None) -> None:
         self._site, self._open_feed = site, open_feed or self._live_feed
-        self._live_feeds: dict[tuple[str, Unit], Source] = {}
+        self._live_feeds: dict[tuple[str, str], Source] = {}
         keys = [(name, side) for name, series in site.series.items() for side in SIDES if side in series.sources]
         specs = ((site.series[name].sources[side], site.series[name].conversion) for name, side in keys)
         self._files = SeriesFiles(site.zone, [(spec, unit) for spec, unit in specs if isinstance(spec, FileSource)])
@@ -71,7 +70,7 @@ class SeriesReader:
     def _live_feed(self, name: str, side: Side, service: "Service[Feed]") -> Source:
         from gridhelm.adapters.sources.feed import LiveFeed
 
-        return self._live_feeds.setdefault((service.feed.identity, service.unit), LiveFeed(service, self._site.zone))
+        return self._live_feeds.setdefault((service.fingerprint, service.origin), LiveFeed(service, self._site.zone))
 
     @cached_property
     def _influx(self) -> "Influx":

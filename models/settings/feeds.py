@@ -66,11 +66,6 @@ class Feed(TypedSource):
         """How long the daemon waits before it asks for revisions."""
         return 6 * HOUR if self.publication else HOUR
 
-    @property
-    def identity(self) -> str:
-        """Equal for feeds that give the same values. It may hold a secret."""
-        return repr(self.model_dump(exclude={"token", "token_file", "headers", "ca_file", "timeout", "every"}))
-
     @field_validator("url")
     @classmethod
     def _check_url(cls, url: str | None) -> str | None:
@@ -273,8 +268,7 @@ class JsonFeed(_WithToken):
             raise SpecError(("every",), "a feed is asked for between once a minute and once in 7d")
         if self.places_token and not (self.token or self.token_file):
             raise ValueError("'{token}' stands for a token: give it as 'token' or 'token_file'")
-        texts = {("token",): self.token, **{("headers", name): value for name, value in self.headers.items()}}
-        for path, text in texts.items():
+        for path, text in [(("token",), self.token), *((("headers", name), one) for name, one in self.headers.items())]:
             if text and not text.get_secret_value().isascii():
                 raise SpecError(path, "a header or token holds ASCII characters only: copy it again")
         return self

@@ -50,8 +50,8 @@ def _reader(site: Site) -> SeriesReader:
         from gridhelm.adapters.sources.recorded_feed import RecordedFeed
 
         def records(start: int, end: int) -> list[Issue]:
-            tags, influx = {"site": site.name, "series": name, "side": side}, client()
-            return read_issues(influx, tags, start, end) if influx else []
+            tags = {"site": site.name, "series": name, "side": side, "feed": service.fingerprint}
+            return read_issues(influx, tags, start, end) if (influx := client()) else []
 
         return RecordedFeed(service, site.zone, records)
 

@@ -1,5 +1,6 @@
 """What each service's module is given, and the parts from which it reads a reply."""
 
+import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -64,6 +65,14 @@ class Service(Generic[FeedT]):
     @property
     def origin(self) -> str:
         return origin(self.feed.url or self.host)
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for feeds that give the same values, whatever their access to them. It is kept in records."""
+        access = {"token", "token_file", "headers", "ca_file", "timeout", "every", *["url"] * bool(self.feed.own_unit)}
+        keys = self.feed.model_dump(exclude=access, exclude_defaults=True)
+        text = json.dumps([keys, self.unit.factor, self.unit.per_row], sort_keys=True)
+        return f"{self.feed.feed}-{hashlib.blake2b(text.encode(), digest_size=4).hexdigest()}"
 
     def __str__(self) -> str:
         return f"{self.title} at {self.origin}"

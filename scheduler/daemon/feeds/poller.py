@@ -1,6 +1,5 @@
 """Fetches each feed on a thread of its own when it is due. Cycles read what it holds, and never wait for a service."""
 
-import hashlib
 import threading
 import time
 import zlib
@@ -110,8 +109,8 @@ class FeedPoller:
         delay_s = zlib.crc32(site.name.encode()) % _LONGEST_DELAY_S
         feed = HeldFeed(Subscription(service, is_forecast, publication, site.schedule.horizon, delay_s))
         if name in site.needed_series:
-            identity = repr((service.feed.identity, service.origin, service.unit, side, publication))
-            feed = self._feeds.setdefault(hashlib.blake2b(identity.encode(), digest_size=8).hexdigest(), feed)
+            key = f"{service.fingerprint} {service.origin} {side} {publication and publication.at}"
+            feed = self._feeds.setdefault(key, feed)
             feed.users.append((name, side))
         return feed
 
@@ -149,7 +148,7 @@ class FeedPoller:
         news = revised(feed.subscription.samples, after.samples) if feed.is_recorded else after.samples
         feed.is_recorded = True
         for name, side in feed.users:
-            self._recorder.feed(name, side, Issue(int(now), news))
+            self._recorder.feed(name, side, after.service.fingerprint, Issue(int(now), news))
         with closing(FeedStore(self._state_dir)) as store:
             store.save(key, after.attempt, after.samples)
             self._store_trouble = store.failure or store.damage

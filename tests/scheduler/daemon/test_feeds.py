@@ -11,6 +11,7 @@ import pytest
 
 from gridhelm.adapters.influx import Recorder
 from gridhelm.adapters.state_store import Archive
+from gridhelm.models.core.errors import ServiceError
 from gridhelm.scheduler.backtest.batch import read_case
 from gridhelm.scheduler.backtest.record import RecordedSeries
 from gridhelm.scheduler.daemon import Daemon
@@ -199,6 +200,10 @@ def test_a_backtest_knows_what_had_been_issued(web, influxdb, tmp_path):
     assert known("air", "22:00", at("15:00")) == [12]  # the past as it was forecast three hours before
     assert len(case.warnings) == 1
     assert "series.air: its forecasts before 2026-06-10 10:00" in case.warnings[0]
+
+    series["spot"]["forecast"]["zone"] = "FR"  # what was recorded is not of this zone
+    with pytest.raises(ServiceError, match="status 500"):
+        read_case(make_site(AT_SPOT, series=series, influx=influxdb.settings), date(2026, 6, 10), date(2026, 6, 11))
 
 
 def test_without_records_prices_are_known_from_their_usual_hour(web):
