@@ -1,12 +1,13 @@
 """The steps of each stage: short ones for the next hours, and the day-ahead stage's own further out."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 
 from gridhelm.models.control.decision import Snapshot
 from gridhelm.models.core.spec import HOUR, MINUTE
-from gridhelm.models.core.timeline import Timeline, local_date, local_moment, next_midnight
+from gridhelm.models.core.timeline import Timeline, local_date, local_moment, midnight, next_midnight
 from gridhelm.models.site import Site
 
 FINE_SPAN = 4 * HOUR
@@ -25,13 +26,28 @@ def corrective_timeline(site: Site, snapshot: Snapshot) -> Timeline:
 def commitment_timeline(site: Site, snapshot: Snapshot) -> Timeline:
     """Whole days, far enough to cover every corrective horizon until the next commitment."""
     today, now = local_date(snapshot.now, site.zone), snapshot.now
-    times = (
+    times = [
         local_moment(today + timedelta(days=days), at, site.zone)
         for days in (0, 1)
         for at in site.schedule.day_ahead.at
-    )
+    ]
     last_needed = min(moment for moment in times if moment > now) + site.schedule.horizon + _coarse_step(site)
-    return _timeline(site, snapshot, next_midnight(last_needed - 1, site.zone))
+    end = next_midnight(last_needed - 1, site.zone)
+    since = max([midnight(today, site.zone), *(moment for moment in times if moment <= now)])
+    count = len(_timeline(site, replace(snapshot, now=since, overrides=()), end))
+    return _padded(_timeline(site, snapshot, end), count, last_needed, site.schedule.step)
+
+
+def _padded(timeline: Timeline, count: int, spare_from: int, step: int) -> Timeline:
+    """Steps pass as the day goes on, and a model takes longer to build than to solve. So the last steps, which no
+    cycle will hold, are split to keep the count at which the last model was built."""
+    if spare_from >= timeline.end:
+        return timeline
+    splits = np.setdiff1d(Timeline.aligned(spare_from, timeline.end, step, timeline.zone).edges[1:], timeline.edges)
+    missing = count - len(timeline)
+    if not 0 < missing <= len(splits):
+        return timeline
+    return Timeline(np.union1d(timeline.edges, splits[-missing:]), timeline.zone)
 
 
 def _coarse_step(site: Site) -> int:

@@ -1,13 +1,18 @@
 """Branch and bound, by HiGHS."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhelm.models.core.arrays import Flags, Floats
-from gridhelm.models.optimisation.engine import FEASIBLE_POINT, INFEASIBLE, Engine, Status
-from gridhelm.models.optimisation.program import TOLERANCE, InfeasibleError, Program
+from gridhelm.models.core.arrays import Flags, Floats, Ints
+from gridhelm.models.optimisation.engine import FEASIBLE_POINT, INFEASIBLE, NO_HEURISTICS, Engine, Status
+from gridhelm.models.optimisation.program import TOLERANCE, InfeasibleError, Program, reduce
+
+_WINDOW_STEPS = 12
+_MOST_WINDOW_WORK = 100_000_000  # windows × entries: cutting them out takes a few seconds, which no clock here counts
+_WINDOW_OPTIONS = {**NO_HEURISTICS, "mip_max_nodes": 100}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,31 @@ def branch(
     if status in INFEASIBLE:
         raise InfeasibleError
     raise highs.failure(status)
+
+
+def improved_by_windows(program: Program, cost_scale: float, values: Floats, steps: Ints, time_s: float) -> Found:
+    """Searches a few steps at a time with all else fixed, and then again across the first pass's seams.
+
+    `steps` is -1 for a column of no step, which is then never fixed.
+    """
+    values, seconds = values.copy(), 0.0
+    no_columns, no_rows = np.zeros(len(values), dtype=bool), np.zeros(len(program.row_lower), dtype=bool)
+    firsts = [*range(0, steps.max() + 1, _WINDOW_STEPS), *range(_WINDOW_STEPS // 2, steps.max(), _WINDOW_STEPS)]
+    for first in firsts[: _MOST_WINDOW_WORK // len(program.entries)]:
+        if seconds >= time_s:
+            break
+        is_free = (steps < 0) | ((first <= steps) & (steps < first + _WINDOW_STEPS))
+        lower, upper = np.where(is_free, program.lower, values), np.where(is_free, program.upper, values)
+        with suppress(InfeasibleError):  # by the solver's tolerance in what is fixed
+            window = reduce(replace(program, lower=lower, upper=upper), no_columns, no_rows)
+            if not window.program.is_integer.any():
+                continue
+            pairs, start = window.program.exclusive, values[window.kept_columns]
+            found = branch(window.program, np.zeros(len(pairs), dtype=bool), cost_scale, _WINDOW_OPTIONS, start)
+            seconds += found.seconds
+            if (found.values[pairs].min(axis=1, initial=np.inf) <= TOLERANCE).all():
+                values = window.restore(found.values)
+    return Found(values, -np.inf, seconds, seconds >= time_s)
 
 
 def with_binaries(program: Program, which: Flags) -> Program:

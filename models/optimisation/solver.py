@@ -9,13 +9,14 @@ import numpy as np
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import PlanningError
 from gridhelm.models.core.plan import Columns, Plan
-from gridhelm.models.optimisation.highs import Answer, Highs, Limits
+from gridhelm.models.optimisation.highs import Highs, Limits
 from gridhelm.models.optimisation.listing import Listing
 from gridhelm.models.optimisation.network import BUS_PREFIX
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.program import TOLERANCE, InfeasibleError, Program, Reduced, reduce
 from gridhelm.models.optimisation.stacking import Stack, stack
 from gridhelm.models.optimisation.template import Numbers, Template, Templates
+from gridhelm.models.optimisation.warm_start import central_basis
 
 _SCALED_PRICE = 10  # the typical price in the solver's units, which keeps tie-breaks well above its tolerance
 
@@ -66,8 +67,12 @@ class Solution:
         priced = np.zeros(len(program.row_lower), dtype=bool)
         priced[np.concatenate(list(template.priced_rows.values()))] = True
         self._reduced: Reduced = reduce(program, self._is_live, priced)
-        self._highs = Highs(self._reduced.program, _SCALED_PRICE / problem.typical_price, limits)
-        self._answer: Answer = self._highs.solve()
+        scale = _SCALED_PRICE / problem.typical_price
+        steps = np.full(len(program.cost), -1)
+        steps[stacked.columns] = np.where(template.decided_at < len(problem.timeline), template.decided_at, -1)
+        start = central_basis(stacked, self._reduced, scale, limits.time_s) if problem.scenario_count > 1 else None
+        self._highs = Highs(self._reduced.program, scale, limits, steps[self._reduced.kept_columns], start)
+        self._answer = self._highs.solve()
         self.values = self._reduced.restore(self._answer.values)
         self.has_integers = bool(self._reduced.program.is_integer.any())
         self.objective, self.bound = self._answer.objective, self._answer.bound

@@ -38,6 +38,7 @@ from gridhelm.models.formulation.terms import Target
 from gridhelm.models.optimisation.highs import Limits
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.optimisation.program import InfeasibleError
+from gridhelm.models.optimisation.rounding import WEAK_GAP
 from gridhelm.models.optimisation.solver import Solution, Solver
 from gridhelm.models.optimisation.terminal_value import terminal_values
 from gridhelm.models.resilience import endurance_figures, prepare, risk_figures
@@ -147,14 +148,19 @@ class Controller:
     def _solve(
         self, problem: Problem, snapshot: Snapshot, standing: Commitment | None, *, searches: bool = False
     ) -> Solution:
-        """`searches`: spend seconds on the last tenths of a per cent, instead of taking the rounded commitment."""
+        """`searches`: try every move of the rounded commitment, and branch if it stays far from its bound."""
         welfare = standing.compromise_welfare if standing else None
-        limits = replace(self._limits, nodes=_SEARCH_NODES if searches else 0)
+        limits = replace(self._limits, nodes=_SEARCH_NODES if searches else 0, searches_from=WEAK_GAP)
         return self._solver.solve(with_live_limits(prepare(problem, snapshot.outages, self._solver, welfare)), limits)
 
     def _correct(self, problem: Problem, snapshot: Snapshot, commitment: Commitment) -> tuple[Solution, Plan] | None:
+        return self._checked(self._held(problem, snapshot, commitment), snapshot, commitment)
+
+    def _held(self, problem: Problem, snapshot: Snapshot, commitment: Commitment) -> Problem:
+        return held(problem, commitment, snapshot.overrides, lock_stores=self._locks_stores)
+
+    def _checked(self, problem: Problem, snapshot: Snapshot, commitment: Commitment) -> tuple[Solution, Plan] | None:
         """None if the commitment cannot be kept."""
-        problem = held(problem, commitment, snapshot.overrides, lock_stores=self._locks_stores)
         try:
             solution = self._solve(problem, snapshot, commitment)
         except InfeasibleError:
@@ -186,7 +192,9 @@ class Controller:
     def _review(self, snapshot: Snapshot, commitment: Commitment) -> _Committed:
         """A new commitment if, on the latest forecasts, it clearly beats the one in force."""
         problem = self._day_ahead_problem(snapshot)
-        kept = self._correct(problem, snapshot, commitment) if covers(commitment, problem.timeline) else None
+        kept = None
+        if covers(commitment, problem.timeline):
+            kept = self._checked(_with_last_step_open(self._held(problem, snapshot, commitment)), snapshot, commitment)
         fresh = self._solve(problem, snapshot, commitment)
         if kept and kept[0].objective - fresh.objective <= CLEAR_GAIN * sum(map(abs, kept[1].bill.values())):
             risk = risk_figures(fresh.problem).get("outage_probability", 0)
@@ -212,6 +220,15 @@ class Controller:
         if not self._explains:
             return setpoints
         return self._explainer.explained(plan, snapshot.assets, setpoints, overrides=snapshot.overrides)
+
+
+def _with_last_step_open(problem: Problem) -> Problem:
+    """With one step left open, the model that makes a commitment serves to price one too, and no other is built."""
+    for name, terms in problem.terms.items():
+        decisions = {"running": terms.running, "shift_kw": terms.shift_kw}
+        opened = {key: np.append(values[:-1], np.nan) for key, values in decisions.items() if values is not None}
+        problem = problem.with_terms(name, **opened) if opened else problem
+    return problem
 
 
 def _is_review_due(site: Site, snapshot: Snapshot, commitment: Commitment, plan: Plan) -> bool:
