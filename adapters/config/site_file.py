@@ -1,5 +1,6 @@
 """Loads a site file."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,13 +10,19 @@ from gridhelm.adapters.text_file import MEGABYTE, decode, read_bytes
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.site import Site
 
+log = logging.getLogger(__name__)
+
 SECRET_SECTIONS = ("influx", "mqtt")
 SECRET_KEYS = ("password", "token")
 
 
 def load_site(path: Path) -> Site:
     """The validated site, with absolute paths and its secrets read."""
-    return _site(path, read_expanded(path))
+    site = _site(path, read_expanded(path))
+    if site.resilience.needs_carrier and len(site.electric_carriers) > 1:
+        doubt = f"'resilience' is about electricity, which could be {' or '.join(site.electric_carriers)}"
+        log.warning("%s: %s. It holds for them all until 'resilience.carrier' says which is meant.", path, doubt)
+    return site
 
 
 def load_bridge_site(path: Path) -> Site:

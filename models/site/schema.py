@@ -76,7 +76,7 @@ class Site(Spec, AssetGroup):
 
     @cached_property
     def electric_carriers(self) -> tuple[str, ...]:
-        """One, unless the site file leaves it open and no plan depends on it."""
+        """One, unless the site file leaves it open. What it asks of electricity then holds for them all."""
         if self.resilience.carrier:
             return (self.resilience.carrier,)
         return electric_carriers({name: bus.carrier for name, bus in self.buses.items()}, self)
@@ -156,9 +156,6 @@ class Site(Spec, AssetGroup):
         carriers, given = sorted({bus.carrier for bus in self.buses.values()}), self.resilience.carrier
         if given and given not in carriers:
             raise SpecError(("resilience", "carrier"), f"no bus carries '{given}'. {suggest(given, carriers)}")
-        if self.resilience.needs_carrier and len(self.electric_carriers) > 1:
-            doubt = f"this is about electricity, which could be {' or '.join(self.electric_carriers)}"
-            raise SpecError(("resilience",), f"{doubt}. Add 'carrier:' with the one that is meant")
         return self
 
     @model_validator(mode="after")

@@ -1,11 +1,13 @@
 """Which carrier is electricity hangs neither on its name nor on the order of the site file."""
 
+import json
 from itertools import permutations
 
 import pytest
 from pydantic import ValidationError
 from pytest import approx
 
+from gridhelm.adapters.config.site_file import load_site
 from gridhelm.adapters.mqtt.payloads import Fields, PayloadError
 from gridhelm.models.control.planning import checked_plan
 from gridhelm.models.forecasting.roles import roles_of
@@ -53,11 +55,25 @@ def test_check_says_what_was_inferred():
 
 
 @pytest.mark.parametrize("wanted", [{"autonomy": "4h"}, {"spinning_reserve_pct": 10}, {"welfare": 0.9}])
-def test_where_it_is_open_and_matters_the_file_must_say(wanted):
-    with pytest.raises(ValidationError, match=r"could be power or water. Add 'carrier:'"):
-        site_of(DISTRICT_HEAT, buses=ORDERS[0], resilience=wanted)
-    site = site_of(DISTRICT_HEAT, buses=ORDERS[-1], resilience=wanted | {"carrier": "power"})
-    assert list(site.electric.grids) == ["grid"]
+def test_where_it_is_open_and_matters_loading_says_so_until_the_file_does(wanted, tmp_path, caplog):
+    def loaded(resilience):
+        head = {"version": 1, "name": "hub", "timezone": "UTC", "currency": "EUR", "buses": ORDERS[-1]}
+        (tmp_path / "site.yaml").write_text(json.dumps(head | {"assets": DISTRICT_HEAT, "resilience": resilience}))
+        return load_site(tmp_path / "site.yaml")
+
+    assert list(loaded(wanted | {"carrier": "power"}).electric.grids) == ["grid"]
+    assert caplog.text == ""
+    assert list(loaded(wanted).electric.grids) == ["grid", "mains"]
+    assert "could be power or water" in caplog.text
+
+
+@pytest.mark.parametrize("buses", [ORDERS[0], ORDERS[-1]])
+def test_where_it_is_open_autonomy_holds_for_every_candidate(buses):
+    assets = DISTRICT_HEAT | {"tank": battery(bus="heat", soc_initial_pct=100)}
+    site, solver = site_of(assets, buses=buses, resilience={"autonomy": "4h"}), Solver()
+    plan = checked_plan(solver.solve(prepare(problem_of(site, {}, steps=24), solver=solver), EXACT))
+    assert min(power(plan, "battery", "soc_pct")) == approx(40, abs=1e-3)
+    assert min(power(plan, "tank", "soc_pct")) == approx(20, abs=1e-3)
 
 
 def test_where_it_does_not_matter_the_file_is_read():
