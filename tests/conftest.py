@@ -1,5 +1,6 @@
 """Fixtures for every test: real servers, and certificates for them."""
 
+import logging
 import os
 
 import pytest
@@ -42,3 +43,18 @@ def pytest_terminal_summary(terminalreporter):
     if missed:
         terminalreporter.section(f"{NO_SERVERS}: {len(missed)} tests were skipped", sep="!", red=True, bold=True)
         terminalreporter.line(missed[0].longrepr[2])
+
+
+@pytest.fixture(autouse=True)
+def contained_failures():
+    """The product carries on after these, so a test would not notice. One that provokes them empties the list."""
+    failures, logger = [], logging.getLogger("gridhelm.scheduler.containment")
+
+    def note(record):
+        failures.append(logging.Formatter().format(record))
+        return True
+
+    logger.addFilter(note)
+    yield failures
+    logger.removeFilter(note)
+    assert not failures, failures[0]

@@ -138,7 +138,10 @@ def _price_ranks(problem: Problem) -> dict[str, float]:
 
     grids = site.grids.items()
     groups: list[dict[str, tuple[bool, float]]] = [
-        {name: (bool(grid.peak_price), float(problem.value(grid.import_price).flat[0])) for name, grid in grids},
+        {
+            name: (bool(grid.on_demand(site.facts)), float(problem.value(grid.import_price).flat[0]))
+            for name, grid in grids
+        },
         {f"export:{name}": (False, -float(problem.value(grid.export_price or 0).flat[0])) for name, grid in grids},
         {name: (False, unit_price(unit)) for name, unit in site.dispatchables.items()},
         {name: (load.is_critical, shed_price(load)) for name, load in site.loads.items()},

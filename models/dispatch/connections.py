@@ -1,38 +1,34 @@
 """How much a zone may import and export in all, so that each of its grid connections keeps its own limits."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
-from gridhelm.models.core.state import Reading
-from gridhelm.models.site import Site
-from gridhelm.models.site.zones import MeterZone
+from gridhelm.models.core.spec import HOUR
 
 _NOISE_SHARE, _NOISE_KW = 0.01, 0.5
+_REMEMBERED_S = 6 * HOUR
 
 
-def overloaded_grids(site: Site, readings: Mapping[str, Reading]) -> set[tuple[str, int]]:
-    """Those that are beyond a limit by more than a meter's noise, each with 1 for import or -1 for export."""
-    return {
-        (name, sign)
-        for name, grid in site.grids.items()
-        if name in readings and (power_kw := readings[name].power_kw) is not None
-        for sign, limit_kw in ((1, grid.import_limit_kw), (-1, grid.export_limit_kw))
-        if sign * power_kw > limit_kw * (1 + _NOISE_SHARE) + _NOISE_KW
-    }
-
-
-def import_range_kw(
-    zone: MeterZone, measured_kw: Mapping[str, float], overloaded: Collection[tuple[str, int]]
-) -> tuple[float, float]:
-    """Nothing says how connections share a change, so all of it is taken to fall on one that has been `overloaded`.
+class Connections:
+    """Nothing says how connections share a change, so all of it is taken to fall on one that was lately overloaded.
 
     One that only sits at its limit is taken to be held there, as the cheaper of two supplies is.
     """
-    total_kw = sum(measured_kw[name] for name in zone.grids)
-    lowest_kw, highest_kw = -zone.export_limit_kw, zone.import_limit_kw
-    for name, grid in zone.grids.items():
-        others_kw = total_kw - measured_kw[name]
-        if (name, 1) in overloaded:
-            highest_kw = max(min(highest_kw, others_kw + grid.import_limit_kw), -zone.export_limit_kw)
-        if (name, -1) in overloaded:
-            lowest_kw = max(lowest_kw, others_kw - grid.export_limit_kw)
-    return min(lowest_kw, highest_kw), highest_kw
+
+    def __init__(self) -> None:
+        self._overloaded_until: dict[tuple[str, int], float] = {}
+
+    def import_range_kw(
+        self, limits_kw: Mapping[str, tuple[float, float]], measured_kw: Mapping[str, float], now: float
+    ) -> tuple[float, float]:
+        """`limits_kw` are each connection's on import and on export."""
+        total_kw, most_kw = sum(measured_kw[name] for name in limits_kw), {}
+        for side, sign in enumerate((1, -1)):
+            most_kw[sign] = sum(limits[side] for limits in limits_kw.values())
+            for name, limits in limits_kw.items():
+                room_kw = limits[side] - sign * measured_kw[name]
+                if room_kw < -_NOISE_SHARE * limits[side] - _NOISE_KW:
+                    self._overloaded_until[name, sign] = now + _REMEMBERED_S
+                if len(limits_kw) > 1 and now < self._overloaded_until.get((name, sign), now):
+                    most_kw[sign] = min(most_kw[sign], sign * total_kw + room_kw)
+        highest_kw = max(most_kw[1], -sum(limits[1] for limits in limits_kw.values()))
+        return min(-most_kw[-1], highest_kw), highest_kw

@@ -1,4 +1,4 @@
-"""The room that is left on the lines between a zone's stores and its meter."""
+"""The lines between a zone's devices and its meter, and the room that is left on them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,41 +13,43 @@ from gridhelm.models.site.zones import MeterZone
 
 @dataclass(frozen=True)
 class Feeder:
-    stores: frozenset[str]
+    line: str
+    sign: int
+    """1 if the line's positive power flows towards the meter."""
+    buses: frozenset[str]
     """Those whose only way to the meter is this line."""
-    outward_kw: float
-    inward_kw: float
-    """How much more they can give, and take, before the line is at its rating."""
+    behind: tuple[str, ...]
+    """The assets that touch them. A converter may draw here and deliver elsewhere."""
 
+    def room_kw(
+        self, site: Site, setpoints: Mapping[str, Setpoint], readings: Mapping[str, Reading]
+    ) -> tuple[float, float]:
+        """How much more can be given behind it, and taken, before it is at its rating. Negative if it is beyond.
 
-def feeders(
-    site: Site, zone: MeterZone, setpoints: Mapping[str, Setpoint], readings: Mapping[str, Reading]
-) -> list[Feeder]:
-    """A line's flow is its own reading, or else the sum of what is measured or planned behind it."""
+        Its flow is its own reading, or else the sum of what is measured or planned behind it.
+        """
+        line = site.lines[self.line]
+        if (flow_kw := readings.get(self.line, Reading()).power_kw) is None:
+            out_kw = sum(self._given_kw(site, name, setpoints.get(name), readings.get(name)) for name in self.behind)
+        else:
+            out_kw = self.sign * flow_kw * (1 if self.sign * flow_kw > 0 else line.efficiency)
+        return line.max_kw - out_kw, line.efficiency * line.max_kw + out_kw
 
-    def measured_kw(name: str) -> float | None:
-        return readings[name].power_kw if name in readings else None
-
-    def given_kw(name: str, buses: frozenset[str]) -> float:
-        """To any of these buses. A converter may draw behind the line and deliver elsewhere."""
-        power_kw = measured_kw(name)
-        if power_kw is None:  # a renewable's setpoint is only a cap
-            power_kw = setpoints[name].power_kw if name in setpoints and name not in site.renewables else 0
+    def _given_kw(self, site: Site, name: str, setpoint: Setpoint | None, reading: Reading | None) -> float:
+        if (power_kw := reading.power_kw if reading else None) is None:  # a renewable's setpoint is only a cap
+            power_kw = setpoint.power_kw if setpoint and name not in site.renewables else 0
         injections_kw = site.assets[name].injections_kw(np.array(power_kw))
-        return sum(float(injection_kw) for bus, injection_kw in injections_kw.items() if bus in buses)
+        return sum(float(injection_kw) for bus, injection_kw in injections_kw.items() if bus in self.buses)
 
-    found, metered_buses = [], {grid.bus for grid in zone.grids.values()}
-    for name, line in site.lines.items():
-        for sign, buses in zip((1, -1), site.line_sides.get(name, ()), strict=False):
-            stores = frozenset(store for store, asset in zone.stores.items() if asset.bus in buses)
-            if not stores or not metered_buses or metered_buses & buses:
-                continue
-            behind = [key for key, asset in site.on_buses.items() if not buses.isdisjoint(asset.connections().values())]
-            if (flow_kw := measured_kw(name)) is None:
-                out_kw = sum(given_kw(key, buses) for key in behind)
-            else:
-                out_kw = sign * flow_kw * (1 if sign * flow_kw > 0 else line.efficiency)
-            supplies = (readings[key] for key in behind if key in zone.renewables and key in readings)
-            curtailed_kw = sum(max((each.available_kw or 0) - (each.power_kw or 0), 0) for each in supplies)
-            found.append(Feeder(stores, line.max_kw - out_kw, line.efficiency * line.max_kw + out_kw + curtailed_kw))
-    return found
+
+def feeders(site: Site, zone: MeterZone) -> list[Feeder]:
+    """Those with a store or a renewable behind them, the furthest from the meter first."""
+    metered_buses = {grid.bus for grid in zone.grids.values()}
+    trimmed_buses = {device.bus for device in (*zone.stores.values(), *zone.renewables.values())}
+    found = []
+    for name, sides in site.line_sides.items():
+        for sign, buses in zip((1, -1), sides, strict=True):
+            if metered_buses and buses & trimmed_buses and not buses & metered_buses:
+                behind = (key for key, asset in site.on_buses.items() if buses & set(asset.connections().values()))
+                found.append(Feeder(name, sign, buses, tuple(behind)))
+    return sorted(found, key=lambda feeder: len(feeder.buses))

@@ -19,7 +19,7 @@ def setpoints_at(site: Site, plan: Plan, step: int, out_of_service: Collection[s
 
     setpoints = {name: device.setpoint(plan.assets[name], step) for name, device in site.devices.items()}
     for zone in meter_zones(site, out_of_service):
-        moment = _ZoneStep(zone, plan, step, site.control.co2_price)
+        moment = _ZoneStep(zone, plan, step, site)
         setpoints |= {
             name: setpoints[name].model_copy(update={"band": moment.store_band(name)}) for name in zone.stores
         }
@@ -45,10 +45,10 @@ def open_band(site: Site, name: str) -> GridBand | None:
 
 
 class _ZoneStep:
-    def __init__(self, zone: MeterZone, plan: Plan, step: int, co2_price: float) -> None:
+    def __init__(self, zone: MeterZone, plan: Plan, step: int, site: Site) -> None:
         self._zone, self._plan, self._step = zone, plan, step
         imports = (
-            grid.next_kwh_price(self._at(name), plan.series, plan.timeline, co2_price)[step]
+            grid.next_kwh_price(self._at(name), plan.series, plan.timeline, site.control.co2_price)[step]
             for name, grid in zone.grids.items()
         )
         self._import_price = float(min(imports, default=float("inf")))
@@ -56,6 +56,21 @@ class _ZoneStep:
         self._curtailed_kw = sum(self._at(name, "available_kw") - self._at(name) for name in zone.renewables)
         exports = [self._price(grid.export_price) for grid in zone.grids.values() if grid.export_price is not None]
         self._export_price = max(exports, default=0)
+        self._export_limit_kw = sum(
+            float(g.limits_kw(plan.series, plan.timeline)[1][step]) for g in zone.grids.values()
+        )
+        self._level_kw = sum(self._lowest_level_kw(name, site) for name in zone.grids)
+
+    def _lowest_level_kw(self, grid: str, site: Site) -> float:
+        """Of the demand charges that count at some time in the step."""
+        start, end = self._plan.timeline.edges[self._step : self._step + 2].tolist()
+        levels_kw = [
+            self._at(grid, charge.level_column)
+            for charge in site.grids[grid].on_demand(site.facts)
+            if charge.level_column in self._plan.assets[grid]
+            and any(charge.metering.interval_at(at)[2] for at in range(start, end, charge.metering.interval))
+        ]
+        return min(levels_kw, default=float("inf"))
 
     def _at(self, name: str, column: str = "power_kw") -> float:
         return float(self._plan.assets[name][column][self._step])
@@ -71,11 +86,10 @@ class _ZoneStep:
         worth, meter_kw = self._at(name, "energy_value"), self._import_kw - self._curtailed_kw
         takes = worth * store.charge_efficiency - store.charge_price >= self._export_price
         covers = worth / store.discharge_efficiency + store.wear_price < self._import_price
-        peaks_kw = [self._at(grid, "peak_kw") for grid in zone.grids if "peak_kw" in self._plan.assets[grid]]
         return GridBand(
             min_kw=round(min(meter_kw, 0), 6) if takes else None,
             max_kw=round(max(meter_kw, 0), 6) if covers else None,
-            peak_kw=round(sum(peaks_kw), 6) if peaks_kw and len(peaks_kw) == len(zone.grids) else None,
+            peak_kw=round(self._level_kw, 6) if zone.grids and isfinite(self._level_kw) else None,
         )
 
     def renewable_setpoint(self, site: Site, name: str) -> Setpoint:
@@ -86,6 +100,6 @@ class _ZoneStep:
         is_curtailed = self._at(name, "available_kw") - self._at(name) > NEGLIGIBLE_KW
         if is_curtailed and self._import_kw > NEGLIGIBLE_KW:  # for a negative price or a full line, not for the meter
             return Setpoint(power_kw=round(self._at(name), 6))
-        floor_kw = min(self._import_kw, 0) if is_curtailed or self._export_price < 0 else -self._zone.export_limit_kw
+        floor_kw = min(self._import_kw, 0) if is_curtailed or self._export_price < 0 else -self._export_limit_kw
         band = GridBand(min_kw=round(floor_kw, 6) + 0.0) if isfinite(floor_kw) else None
         return Setpoint(power_kw=round(self._at(name), 6) if is_curtailed else open_kw, band=band)

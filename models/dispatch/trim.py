@@ -1,80 +1,99 @@
-"""The fast loop between solves: it holds each store's band, and the connection's limits, on meter readings."""
+"""How one zone's stores and caps move, to hold their bands and the limits of its lines and its connection."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import groupby
 from math import inf, isfinite
 
-from gridhelm.models.core.setpoints import GridBand, Setpoint
-from gridhelm.models.core.state import Reading
-from gridhelm.models.dispatch.connections import import_range_kw
-from gridhelm.models.dispatch.feeders import feeders
+from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.state import AssetState, Reading
+from gridhelm.models.dispatch.feeders import Feeder
 from gridhelm.models.site import Site
-from gridhelm.models.site.zones import MeterZone, meter_zones
+from gridhelm.models.site.zones import MeterZone
+
+_NEAR_THE_RATING = 0.7
+"""Of what a line leaves them. Below it renewables are not capped, or the cap would follow every change of load."""
 
 
-def trim(
-    site: Site,
-    setpoints: Mapping[str, Setpoint],
-    readings: Mapping[str, Reading],
-    hours: float,
-    *,
-    in_file_order: bool = False,
-    overloaded: Collection[tuple[str, int]] = (),
-) -> dict[str, float]:
-    """The power of each store, and the cap of each renewable, that has a band. It can be kept up for `hours`.
-
-    The store that loses least moves first, and equal ones share. An asset that lacks a reading is left out, and so
-    is everything behind a meter that lacks one.
-    """
-    out_of_service = {name for name, reading in readings.items() if reading.available is False}
-    trimmed: dict[str, float] = {}
-    for zone in meter_zones(site, out_of_service):
-        if all(readings.get(name, Reading()).power_kw is not None for name in zone.grids):
-            trimmed |= _Trim(site, zone, setpoints, readings, hours, in_file_order, overloaded).powers_kw()
-    return trimmed
+@dataclass(frozen=True)
+class TrimInputs:
+    setpoints: Mapping[str, Setpoint]
+    readings: Mapping[str, Reading]
+    states: Mapping[str, AssetState]
+    hours: float
+    """For how long the result must be fit to keep up."""
+    import_range_kw: tuple[float, float]
+    unseen_kw: float = 0
+    """What the meter's reading lacks to go with the devices'."""
+    gains: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The share of its setpoint that a store takes in charging, and gives in discharging."""
 
 
-class _Trim:
+class ZoneTrim:
+    """The store that loses least moves first, and equal ones share. An asset that lacks a reading is left out."""
+
     def __init__(
-        self,
-        site: Site,
-        zone: MeterZone,
-        setpoints: Mapping[str, Setpoint],
-        readings: Mapping[str, Reading],
-        hours: float,
-        in_file_order: bool,
-        overloaded: Collection[tuple[str, int]],
+        self, site: Site, zone: MeterZone, feeders: Sequence[Feeder], inputs: TrimInputs, *, in_file_order: bool = False
     ) -> None:
-        self._zone, self._setpoints, self._readings = zone, setpoints, readings
-        self._feeders = feeders(site, zone, setpoints, readings)
+        setpoints, readings = inputs.setpoints, inputs.readings
+        self._zone, self._inputs, self._setpoints, self._readings = zone, inputs, setpoints, readings
+        self._line_rooms_kw = {feeder: feeder.room_kw(site, setpoints, readings) for feeder in feeders}
         self._measured_kw = {name: kw for name, reading in readings.items() if (kw := reading.power_kw) is not None}
-        self._lowest_import_kw, self._highest_import_kw = import_range_kw(zone, self._measured_kw, overloaded)
         self._bands = {
             name: band
             for name in (*zone.stores, *zone.renewables)
             if name in setpoints and name in self._measured_kw and (band := setpoints[name].band)
         }
-        self._ranges_kw = {
-            name: store.power_range_kw(soc_pct, readings[name], hours)
-            for name, store in zone.stores.items()
-            if name in self._bands and (soc_pct := readings[name].soc_pct) is not None
+        self._ranges_kw = {name: self._range_kw(name) for name in zone.stores if name in self._bands}
+        self._power_kw = {
+            name: _clip(self._given_kw(name, setpoints[name].power_kw), *span) for name, span in self._ranges_kw.items()
         }
-        self._power_kw = {name: _clip(setpoints[name].power_kw, *span) for name, span in self._ranges_kw.items()}
+        """What each store is to give, which may differ from what it must be told."""
         self._renewables = [name for name in zone.renewables if name in self._bands]
         self._turns = [[name] for name in self._power_kw] if in_file_order else self._turns_by_loss()
+        levels_kw = {name: kw for name in self._power_kw if (kw := self._bands[name].peak_kw) is not None}
+        self.level_kw = min(levels_kw.values(), default=None)
+        """Of the demand charge that the bands guard."""
+        self.unaided_kw = self._import_kw() + sum(min(self._power_kw[name], 0) for name in levels_kw)
+        """The import if the stores that guard it stopped charging, and did no more."""
+        self.capability_kw = sum(self._ranges_kw[name][1] - max(self._power_kw[name], 0) for name in levels_kw)
+        """How much more they could do."""
 
-    def powers_kw(self) -> dict[str, float]:
+    def powers_kw(self, allowed_kw: float) -> dict[str, float]:
+        """Each store's setpoint and each renewable's cap. Call it once. `allowed_kw` is the demand charge's say."""
         for turn in self._turns:
             band = self._bands[turn[0]]
             meter_kw = self._meter_kw()
             wanted_kw = _clip(meter_kw, _or(band.min_kw, -inf), _or(band.max_kw, inf))
             self._move(turn, meter_kw - wanted_kw, within_band=True)
+        for feeder in self._line_rooms_kw:
+            for turn in self._turns:
+                outward_kw, inward_kw = self._line_room_kw(feeder)
+                behind = [name for name in turn if name in feeder.behind]
+                self._move(behind, min(outward_kw, 0) - min(inward_kw, 0), within_band=False)
         for turn in self._turns:
-            self._move(turn, self._beyond_limits_kw(self._bands[turn[0]]), within_band=False)
+            most_kw = inf if self._bands[turn[0]].peak_kw is None else allowed_kw
+            self._move(turn, self._beyond_limits_kw(most_kw), within_band=False)
         caps_kw = self._caps_kw()
-        ordered_kw = {name: order.power_kw for name in caps_kw if (order := self._setpoints[name]).source == "override"}
-        caps_kw |= {name: min(caps_kw[name], kw) for name, kw in ordered_kw.items()}
-        return {name: self._zone.stores[name].runnable_kw(kw) for name, kw in self._power_kw.items()} | caps_kw
+        caps_kw |= {
+            n: min(kw, order.power_kw)
+            for n, kw in caps_kw.items()
+            if (order := self._setpoints[n]).source == "override"
+        }
+        for feeder in self._line_rooms_kw:
+            caps_kw |= self._line_caps_kw(feeder, caps_kw)
+        return {name: self._told_kw(name, power_kw) for name, power_kw in self._power_kw.items()} | caps_kw
+
+    def _range_kw(self, name: str) -> tuple[float, float]:
+        state = self._inputs.states[name]
+        lowest_kw, highest_kw = self._zone.stores[name].power_range_kw(state.soc_pct, state, self._inputs.hours)
+        return self._given_kw(name, lowest_kw), self._given_kw(name, highest_kw)
+
+    def _given_kw(self, name: str, told_kw: float) -> float:
+        return told_kw * self._inputs.gains.get(name, (1, 1))[int(told_kw > 0)]
+
+    def _told_kw(self, name: str, given_kw: float) -> float:
+        return self._zone.stores[name].runnable_kw(given_kw / self._inputs.gains.get(name, (1, 1))[int(given_kw > 0)])
 
     def _turns_by_loss(self) -> list[list[str]]:
         def rank(name: str) -> tuple[float, ...]:
@@ -89,7 +108,7 @@ class _Trim:
     def _import_kw(self) -> float:
         """What the meter will read once the stores have moved."""
         moved_kw = sum(power_kw - self._measured_kw[name] for name, power_kw in self._power_kw.items())
-        return sum(self._measured_kw[name] for name in self._zone.grids) - moved_kw
+        return sum(self._measured_kw[name] for name in self._zone.grids) + self._inputs.unseen_kw - moved_kw
 
     def _meter_kw(self) -> float:
         """What it would read if nothing else gave way: no curtailment, no shedding, generators at their setpoints."""
@@ -116,14 +135,14 @@ class _Trim:
         units = [(self._zone.generators[name], self._measured_kw[name]) for name in running]
         return sum(max(kw - unit.min_kw, 0) for unit, kw in units), sum(max(unit.max_kw - kw, 0) for unit, kw in units)
 
-    def _beyond_limits_kw(self, band: GridBand) -> float:
+    def _beyond_limits_kw(self, allowed_kw: float) -> float:
         """The discharge that the connection's limits call for; negative for a surplus that curtailing cannot end."""
         can_fall_kw, can_rise_kw = self._generator_room_kw()
         import_kw = self._import_kw() + self._unplanned_shed_kw()
         curtailed_kw = sum(self._curtailed_kw(name) or 0 for name in self._renewables)
-        most_kw = min(self._highest_import_kw, _or(band.peak_kw, inf)) + can_rise_kw + curtailed_kw
+        most_kw = min(self._inputs.import_range_kw[1], allowed_kw) + can_rise_kw + curtailed_kw
         curtailable_kw = sum(self._measured_kw[name] for name in self._renewables)
-        return import_kw - _clip(import_kw, self._lowest_import_kw - can_fall_kw - curtailable_kw, most_kw)
+        return import_kw - _clip(import_kw, self._inputs.import_range_kw[0] - can_fall_kw - curtailable_kw, most_kw)
 
     def _room_kw(self, name: str, upwards: bool, within_band: bool) -> float:
         (lowest_kw, highest_kw), band = self._ranges_kw[name], self._bands[name]
@@ -132,12 +151,27 @@ class _Trim:
             highest_kw = min(highest_kw, _or(band.highest_power_kw, inf))
         return max(highest_kw - self._power_kw[name] if upwards else self._power_kw[name] - lowest_kw, 0)
 
+    def _line_room_kw(self, feeder: Feeder) -> tuple[float, float]:
+        """How much more the stores behind a line may give, and take. They may take what is curtailed there."""
+        outward_kw, inward_kw = self._line_rooms_kw[feeder]
+        moved_kw = sum(kw - self._measured_kw[name] for name, kw in self._power_kw.items() if name in feeder.behind)
+        return outward_kw - moved_kw, inward_kw + moved_kw + sum(
+            self._curtailed_kw(n) or 0 for n in self._capped(feeder)
+        )
+
+    def _capped(self, feeder: Feeder) -> list[str]:
+        renewables = self._zone.renewables.items()
+        return [
+            name
+            for name, each in renewables
+            if each.curtailable and name in feeder.behind and name in self._measured_kw
+        ]
+
     def _move(self, stores: list[str], change_kw: float, *, within_band: bool) -> None:
         rooms_kw = {name: self._room_kw(name, change_kw > 0, within_band) for name in stores}
-        for feeder in self._feeders:
-            behind = [name for name in stores if name in feeder.stores]
-            moved_kw = sum(kw - self._measured_kw[name] for name, kw in self._power_kw.items() if name in feeder.stores)
-            free_kw = max(feeder.outward_kw - moved_kw if change_kw > 0 else feeder.inward_kw + moved_kw, 0)
+        for feeder in self._line_rooms_kw:
+            behind = [name for name in stores if name in feeder.behind]
+            free_kw = max(self._line_room_kw(feeder)[int(change_kw <= 0)], 0)
             if (wanted_kw := sum(rooms_kw[name] for name in behind)) > free_kw:
                 rooms_kw |= {name: rooms_kw[name] * free_kw / wanted_kw for name in behind}
         if total_kw := sum(rooms_kw.values()):
@@ -149,7 +183,7 @@ class _Trim:
         if not self._renewables:
             return {}
         floor_kw = max(_or(self._bands[name].min_kw, -inf) for name in self._renewables)
-        floor_kw = max(floor_kw, self._lowest_import_kw) if isfinite(floor_kw) else floor_kw
+        floor_kw = max(floor_kw, self._inputs.import_range_kw[0]) if isfinite(floor_kw) else floor_kw
         spare_kw = self._import_kw() - floor_kw + self._generator_room_kw()[0] + self._unplanned_shed_kw()
         if not isfinite(spare_kw):
             return {}
@@ -168,6 +202,19 @@ class _Trim:
         if allowed_kw >= total_kw:
             return {name: kw + (allowed_kw - total_kw) / len(supply_kw) for name, kw in supply_kw.items()}
         return {name: kw * allowed_kw / total_kw for name, kw in supply_kw.items()}
+
+    def _line_caps_kw(self, feeder: Feeder, caps_kw: Mapping[str, float]) -> dict[str, float]:
+        """Renewables behind a line share what its stores leave of it."""
+        names = [name for name in self._capped(feeder) if name in self._setpoints]
+        supply_kw = {name: max(self._measured_kw[name], 0) + (self._curtailed_kw(name) or 0) for name in names}
+        allowed_kw = max(sum(self._measured_kw[name] for name in names) + self._line_room_kw(feeder)[0], 0)
+        total_kw = sum(supply_kw.values())
+        if total_kw <= _NEAR_THE_RATING * allowed_kw:
+            return {}
+        return {
+            name: min(caps_kw.get(name, self._setpoints[name].power_kw), kw * allowed_kw / total_kw)
+            for name, kw in supply_kw.items()
+        }
 
 
 def _clip(value: float, lowest: float, highest: float) -> float:

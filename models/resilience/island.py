@@ -76,7 +76,7 @@ def endurance_h(problem: Problem, solver: Solver) -> float:
     steps = np.arange(len(timeline))
 
     def attempt(urgency: Floats) -> tuple[int, dict[str, Columns]]:
-        outputs = _solve(problem, solver, timeline, np.array([start]), states, urgency).outputs()
+        outputs = _solve(problem, solver, timeline, np.array([start]), states, urgency, is_present=True).outputs()
         return int(np.append(outputs[_BLOCK]["lost_kw"] > _NOISE_KW, True).argmax()), outputs
 
     # The least loss in all may lose a little early. So search for the first step that no dispatch can reach the end of.
@@ -89,17 +89,17 @@ def endurance_h(problem: Problem, solver: Solver) -> float:
         else:
             carried, beyond, outputs = max(carried, reached), step, tried
         step = (carried + beyond) // 2
-    part_h = _share_carried(site, outputs, carried) * timeline.hours[carried] if carried < len(timeline) else 0
+    part_h = _share_carried(site, states, outputs, carried) * timeline.hours[carried] if carried < len(timeline) else 0
     return round(float(timeline.hours[:carried].sum() + part_h), 3)
 
 
-def _share_carried(site: Site, outputs: Mapping[str, Columns], step: int) -> float:
+def _share_carried(site: Site, states: Mapping[str, AssetState], outputs: Mapping[str, Columns], step: int) -> float:
     """Stores that run empty in the step of the first loss carry a part of it, if their ratings allow."""
     given_kw = rating_kw = 0.0
     for name, store in site.stores.items():
         power_kw, soc_pct = outputs[name]["power_kw"][step], outputs[name]["soc_pct"][step]
         if power_kw > _NOISE_KW and soc_pct <= store.soc_min_pct + 1e-4:
-            given_kw, rating_kw = given_kw + power_kw, rating_kw + store.max_discharge_kw
+            given_kw, rating_kw = given_kw + power_kw, rating_kw + store.live_range_kw(states[name])[1]
     needed_kw = given_kw + outputs[_BLOCK]["lost_kw"][step]
     return float(given_kw / needed_kw) if given_kw and needed_kw <= rating_kw + _NOISE_KW else 0.0
 
@@ -144,14 +144,22 @@ def _solve(
     onsets: Ints,
     states: Mapping[str, AssetState],
     urgency: Floats,
+    *,
+    is_present: bool = False,
 ) -> Solution:
-    """One independent scenario for each onset, which sees the series from that moment on."""
+    """One independent scenario for each onset, which sees the series from that moment on.
+
+    In an island that `is_present`, stores keep their live limits throughout: nobody can say when those will lift.
+    """
     site, nothing = problem.site, np.zeros(len(timeline))
     edges = onsets[:, None] + (timeline.edges - timeline.start)
     series = {name: _means(values[0], problem.timeline, edges) for name, values in problem.scenarios.values.items()}
     terms = {name: Terms(shift_kw=nothing) for name in site.loads}
     terms |= {name: Terms(available=nothing) for name in site.electric.grids}
     terms |= {name: Terms(units=(1, 1)) for name in site.dispatchables}  # which relaxes switching and ramps
+    for name, store in site.stores.items() if is_present else ():
+        lowest_kw, highest_kw = store.live_range_kw(states[name])
+        terms[name] = Terms(lowest_kw=lowest_kw, highest_kw=highest_kw)
     island = Problem(
         site,
         timeline,

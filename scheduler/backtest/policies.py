@@ -85,7 +85,8 @@ class Controlled:
         return {**decision.setpoints, **split}
 
     def dispatch(self, dispatcher: Dispatcher, image: ProcessImage) -> dict[str, Lease]:
-        dispatcher.follower.active = self._active
+        if self._active and self._active is not dispatcher.follower.active:
+            dispatcher.follower.follow(self._active)
         return dispatcher.dispatch(image, {}) if self._active else dispatcher.issue(self._safe_modes, image)
 
     def _is_due(self, now: int) -> bool:

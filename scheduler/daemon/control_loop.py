@@ -221,7 +221,8 @@ class ControlLoop:
             self.reporter.cycle(outcome, figures, now)
 
     def _follow(self, saved: SavedPlan) -> None:
-        self._plan, self.dispatcher.follower.active = saved, ActivePlan(saved.plan, saved.setpoints, saved.overrides)
+        self._plan = saved
+        self.dispatcher.follower.follow(ActivePlan(saved.plan, saved.setpoints, saved.overrides))
 
     def _send(self, due: Mapping[str, Lease]) -> None:
         """Whatever a restart must know is on disk before a device or an operator learns of it."""

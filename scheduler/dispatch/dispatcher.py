@@ -9,13 +9,14 @@ A turn reads all inputs, decides, and writes all outputs:
 Each stage may overrule those before it: the plan or a safe mode, an override, the trim, and safety.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from gridhelm.models.core.codes import Code
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import AssetState, Override, Record
 from gridhelm.models.dispatch.plan_setpoints import stopped
 from gridhelm.models.site import Site
+from gridhelm.scheduler.dispatch.alarm import Alarm
 from gridhelm.scheduler.dispatch.leases import Lease, Leases
 from gridhelm.scheduler.dispatch.plan_follower import PlanFollower
 from gridhelm.scheduler.dispatch.plant_monitor import PlantMonitor
@@ -60,6 +61,7 @@ class Dispatcher:
         self.now += seconds
         self.monitor.shift_clock(seconds)
         self.leases.shift_clock(seconds)
+        self._trim.forget()
 
     def scan(self) -> ProcessImage:
         """Takes in the telemetry that has come, and compares it with what devices were told."""
@@ -79,7 +81,7 @@ class Dispatcher:
 
     def issue(self, intended: Mapping[str, Setpoint], image: ProcessImage, *, sends: bool = True) -> dict[str, Lease]:
         """The stages after the plan and the overrides. A rule that stands in for the controller enters here."""
-        trimmed_kw = self._trim.powers_kw(intended, image, self.leases.in_force(image.now))
+        trimmed_kw = self._trim.powers_kw(intended, image, self.leases.in_force(image.now), self.follower.plan)
         self.setpoints = {
             name: self._made_safe(name, self._trimmed(name, setpoint, trimmed_kw.get(name), image), image)
             for name, setpoint in intended.items()
@@ -99,6 +101,11 @@ class Dispatcher:
         }
         self.leases.resend_all()
         return self.leases.renew(self.setpoints, self.now)
+
+    def problems(self) -> Iterator[Alarm]:
+        yield from self.monitor.problems(self.now)
+        if self._trim.failure:
+            yield Alarm("internal_error", None, f"the trim failed: {self._trim.failure}. Setpoints go out as planned")
 
     def state(self) -> DispatchState:
         monitor, leases = self.monitor, self.leases

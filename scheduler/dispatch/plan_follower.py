@@ -13,6 +13,7 @@ from gridhelm.models.dispatch.plan_setpoints import open_band, safe_setpoint, se
 from gridhelm.models.site import Site
 from gridhelm.scheduler.dispatch.explanations import Explainer
 from gridhelm.scheduler.dispatch.leases import Lease
+from gridhelm.scheduler.dispatch.override_ramp import OverrideRamps
 from gridhelm.scheduler.dispatch.process_image import ProcessImage
 
 GRACE_S = 20
@@ -37,12 +38,22 @@ class PlanFollower:
         self.is_in_safe_mode = False
         """There is no plan to follow, and the wait for one is over."""
         self.intended: dict[str, Setpoint] = {}
-        self._later: tuple[ActivePlan, int, dict[str, Setpoint]] | None = None
+        self._without_order: dict[str, ActivePlan] = {}
+        """For each device but generators, the last plan that was not made round an order for it."""
+        self._later: dict[ActivePlan, tuple[int, dict[str, Setpoint]]] = {}
+        self._ramps = OverrideRamps(site)
         self._planless_since: float | None = None
 
     @property
     def plan(self) -> Plan | None:
         return self.active.plan if self.active else None
+
+    def follow(self, active: ActivePlan) -> None:
+        self.active, self._later = active, {}
+        ordered = {order.asset for order in active.overrides}
+        self._without_order |= dict.fromkeys(
+            self._site.devices.keys() - self._site.dispatchables.keys() - ordered, active
+        )
 
     def step(self, now: float) -> int | None:
         """The step of the last good plan that holds `now`, unless that plan is too old to follow."""
@@ -76,10 +87,12 @@ class PlanFollower:
                 setpoint = stopped(self._site, name, Code.FALLBACK, "Idle: its state of charge is not known.")
             elif order:
                 setpoint = self._overridden(order, setpoint or self.safe_setpoint(name, image))
+                setpoint = self._ramps.ramped(name, setpoint, image)
             elif name in image.unheeded:
                 setpoint = image.unheeded[name]
             if setpoint:
                 intended[name] = setpoint
+        self._ramps.keep_only(overrides)
         self.intended = intended
         return intended
 
@@ -99,7 +112,7 @@ class PlanFollower:
         if active is None or step is None:
             return self._without_plan(image, leases)
         self._planless_since, self.is_in_safe_mode = None, False
-        planned = dict(active.setpoints if step == 0 else self._later_step(active, step, image))
+        planned = dict(self._setpoints_of(active, step, image))
         for order in active.overrides:
             has_counted = order.start <= now and order.end > active.plan.timeline.edges[step]
             if has_counted and order.asset in planned and order.asset not in overrides:
@@ -117,18 +130,32 @@ class PlanFollower:
         }
 
     def _after_an_order(self, name: str, planned: Setpoint, image: ProcessImage) -> Setpoint:
-        """The plan was built round an order that has since ended. Load that it sheds stays shed."""
-        changes: dict[str, object] = {"explanation": "In its safe mode until the next plan, as an order has ended."}
-        if planned.shed_kw is not None:
-            changes |= {"power_kw": max(0, planned.power_kw - (planned.shift_kw or 0)), "shed_kw": planned.shed_kw}
-        return self.safe_setpoint(name, image).model_copy(update=changes)
+        """The plan was made round an order that has since ended, and the next is on its way.
 
-    def _later_step(self, active: ActivePlan, step: int, image: ProcessImage) -> dict[str, Setpoint]:
-        if not self._later or self._later[0] is not active or self._later[1] != step:
+        Meanwhile the last plan without an order holds. A generator stays as it is, as switching twice would cost more.
+        """
+        if self.is_planning_failing:
+            instead = self.safe_setpoint(name, image)
+        elif (earlier := self._without_order.get(name)) and image.now < earlier.plan.timeline.end:
+            instead = self._setpoints_of(earlier, max(earlier.plan.timeline.index(image.now), 0), image)[name]
+        else:
+            text = "The order has ended. It stays as it is until the next plan, which is being made."
+            return self.intended.get(name, planned).model_copy(update={"explanation": text})
+        if planned.shed_kw is None:
+            return instead
+        power_kw = max(0, planned.power_kw - (planned.shift_kw or 0))
+        return instead.model_copy(
+            update={"power_kw": power_kw, "shift_kw": 0.0, "shed_kw": planned.shed_kw}
+        )  # what is shed stays shed
+
+    def _setpoints_of(self, active: ActivePlan, step: int, image: ProcessImage) -> Mapping[str, Setpoint]:
+        if step == 0:
+            return active.setpoints
+        if active not in self._later or self._later[active][0] != step:
             out_of_service = {name for name, state in image.states.items() if not state.available}
             setpoints = setpoints_at(self._site, active.plan, step, out_of_service)
-            self._later = active, step, self._explainer.explained(active.plan, image.states, setpoints, step=step)
-        return self._later[2]
+            self._later[active] = step, self._explainer.explained(active.plan, image.states, setpoints, step=step)
+        return self._later[active][1]
 
     def _overridden(self, order: Override, planned: Setpoint) -> Setpoint:
         changes = self._site.devices[order.asset].overridden(order, planned)

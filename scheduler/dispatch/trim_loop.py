@@ -1,97 +1,108 @@
-"""The trim loop's feedback: which readings may be acted on.
-
-Devices take time to move and meters report at their own pace. A store's new power beside a meter's old one would
-count a correction twice, and the reverse would take it back. So after a change the loop keeps to the last readings
-that belonged together, until the device has arrived and the meter has reported since.
-"""
+"""The fast loop between plans: for each meter, it gathers the feedback and the limits, and has the devices trimmed."""
 
 import math
 from collections.abc import Mapping
 
+from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.spec import HOUR
 from gridhelm.models.core.state import Reading
-from gridhelm.models.dispatch.connections import overloaded_grids
-from gridhelm.models.dispatch.trim import trim
+from gridhelm.models.dispatch.connections import Connections
+from gridhelm.models.dispatch.feeders import Feeder, feeders
+from gridhelm.models.dispatch.interval_mean import DemandGuard, Lookahead, without_peak_edge
+from gridhelm.models.dispatch.observer import LoadObserver
+from gridhelm.models.dispatch.trim import TrimInputs, ZoneTrim
 from gridhelm.models.site import Site
+from gridhelm.models.site.zones import MeterZone, meter_zones
 from gridhelm.scheduler.containment import Containment
+from gridhelm.scheduler.dispatch.feedback import Feedback
 from gridhelm.scheduler.dispatch.leases import Lease
 from gridhelm.scheduler.dispatch.process_image import ProcessImage
-from gridhelm.scheduler.dispatch.telemetry import LIVE_LIMITS
 
-ARRIVAL_S = 10
-"""By then a device is taken to have moved as far as it will."""
-_NEAR = 0.02  # of the rating
-_TOGETHER_S = 0.25  # a gateway sends one sample's readings one after another
+_LIMIT_NOTICE_S = 15
+"""A connection's limit that is about to fall is kept from so long before."""
 
 
 class TrimLoop:
     def __init__(self, site: Site, *, in_file_order: bool = False) -> None:
         self._site, self._in_file_order, self._contained = site, in_file_order, Containment()
-        self._readings: dict[str, Reading] = {}
-        self._arrivals: dict[str, float] = {}
-        self._overloaded: set[tuple[str, int]] = set()
+        self._connections, self._guard, self._feedback = Connections(), DemandGuard(site), Feedback(site)
+        self._out_of_service: frozenset[str] | None = None
+        self._zones: list[tuple[MeterZone, list[Feeder]]] = []
+
+    @property
+    def failure(self) -> str | None:
+        return self._contained.failures.get("the trim")
+
+    def forget(self) -> None:
+        """What it has learned hangs on the clock."""
+        self._feedback = Feedback(self._site)
 
     def powers_kw(
-        self, setpoints: Mapping[str, Setpoint], image: ProcessImage, leases: Mapping[str, Lease]
+        self, setpoints: Mapping[str, Setpoint], image: ProcessImage, leases: Mapping[str, Lease], plan: Plan | None
     ) -> dict[str, float]:
-        site = self._site
-        if not any(setpoint.band for setpoint in setpoints.values()):
-            self._readings = {}
-            return {}
-        measured = image.readings if image.mean_over_s else self._coherent(image, leases)
-        readings = {}
-        for name, state in image.states.items():
-            present = {"available": state.available, "soc_pct": state.soc_pct if self._is_store(name) else None}
-            present |= {key: getattr(state, key) for key in LIVE_LIMITS}
-            readings[name] = measured.get(name, Reading()).model_copy(update=present)
+        """The power of each store, and the cap of each renewable, that it steers. None behind a silent meter."""
+        powers_kw: dict[str, float] = {}
         with self._contained("the trim"):
-            self._overloaded |= overloaded_grids(site, readings)
-            hours = (image.mean_over_s or site.mqtt.valid_for) / HOUR
-            powers_kw = trim(
-                site, setpoints, readings, hours, in_file_order=self._in_file_order, overloaded=self._overloaded
-            )
-            return {name: power_kw for name, power_kw in powers_kw.items() if math.isfinite(power_kw)}
-        return {}
+            if image.mean_over_s is None:
+                self._feedback.update(image, leases)
+            for zone, lines in self._zones_of(image):
+                if all(image.readings.get(name, Reading()).power_kw is not None for name in zone.grids):
+                    powers_kw |= self._trim(zone, lines, setpoints, image, plan)
+        if self.failure:
+            self.forget()
+        return {name: float(power_kw) for name, power_kw in powers_kw.items() if math.isfinite(power_kw)}
 
-    def _coherent(self, image: ProcessImage, leases: Mapping[str, Lease]) -> dict[str, Reading]:
-        site, samples = self._site, image.power_samples
-        fresh = {name: image.readings.get(name, Reading()) for name in site.assets}
-        moved = {name: lease for name, lease in leases.items() if lease.setpoint.band or self._is_store(name)}
-        at = {name: samples[name].at if name in samples else -math.inf for name in site.assets}
-        arrived_at = max(
-            (self._arrival(name, lease, fresh[name], at[name]) for name, lease in moved.items()), default=-math.inf
+    def _zones_of(self, image: ProcessImage) -> list[tuple[MeterZone, list[Feeder]]]:
+        if (out := frozenset(name for name, s in image.states.items() if not s.available)) != self._out_of_service:
+            zones = [zone for zone in meter_zones(self._site, out) if zone.stores or zone.renewables]
+            self._out_of_service, self._zones = out, [(zone, feeders(self._site, zone)) for zone in zones]
+        return self._zones
+
+    def _trim(
+        self,
+        zone: MeterZone,
+        lines: list[Feeder],
+        setpoints: Mapping[str, Setpoint],
+        image: ProcessImage,
+        plan: Plan | None,
+    ) -> dict[str, float]:
+        feedback, readings, observer, unseen_kw, gains = self._feedback, image.readings, None, 0.0, {}
+        if image.mean_over_s is None:
+            readings, (observer, unseen_kw) = feedback.readings, feedback.observe_zone(zone)
+            for feeder in lines:
+                feedback.observe_line(feeder)
+            setpoints = {name: without_peak_edge(setpoint) for name, setpoint in setpoints.items()}
+            gains = {name: feedback.stores[name].gains for name in zone.stores if zone.grids}
+        inputs = TrimInputs(
+            setpoints=setpoints,
+            readings=readings,
+            states=image.states,
+            hours=(image.mean_over_s or self._site.mqtt.valid_for) / HOUR,
+            import_range_kw=self._import_range_kw(zone, image, plan),
+            unseen_kw=unseen_kw,
+            gains=gains,
         )
-        metered_at = min((at[name] for name in site.grids if name in samples), default=math.inf)
-        changed_at = max((lease.changed_at for lease in moved.values()), default=-math.inf)
-        if metered_at > changed_at and min(image.now, metered_at + _TOGETHER_S) >= arrived_at:
-            self._readings = fresh | {
-                name: self._taken(name, lease, fresh[name], at[name]) for name, lease in moved.items()
-            }
-        return self._readings
+        trim = ZoneTrim(self._site, zone, lines, inputs, in_file_order=self._in_file_order)
+        if trim.level_kw is None:
+            return trim.powers_kw(math.inf)
+        lookahead = self._lookahead(zone, observer) if observer else None
+        budgets = self._guard.budgets(zone, trim.level_kw, image.states, plan, image.now, lookahead)
+        return trim.powers_kw(self._guard.allowed_kw(zone, budgets, trim, is_ideal=lookahead is None))
 
-    def _is_store(self, name: str) -> bool:
-        return name in self._site.stores
+    def _import_range_kw(self, zone: MeterZone, image: ProcessImage, plan: Plan | None) -> tuple[float, float]:
+        limits_kw: dict[str, tuple[float, float]] = {}
+        series = {}
+        for moment in (image.now,) if image.mean_over_s else (image.now, image.now + _LIMIT_NOTICE_S):
+            if plan and 0 <= (step := plan.timeline.index(moment)) < len(plan.timeline):
+                series = {name: float(values[step]) for name, values in plan.series.items()}
+            for name, grid in zone.grids.items():
+                import_kw, export_kw = grid.limits_at(moment, self._site.zone, series)
+                earlier_kw = limits_kw.get(name, (math.inf, math.inf))
+                limits_kw[name] = min(import_kw, earlier_kw[0]), min(export_kw, earlier_kw[1])
+        measured_kw = {name: image.readings[name].power_kw or 0 for name in zone.grids}
+        return self._connections.import_range_kw(limits_kw, measured_kw, image.now)
 
-    def _arrival(self, name: str, lease: Lease, reading: Reading, reported_at: float) -> float:
-        """When the device was first seen to do what it was last told."""
-        if lease.changed_at <= self._arrivals.get(name, -math.inf) <= lease.changed_at + ARRIVAL_S:
-            return self._arrivals[name]
-        rating = self._site.assets[name].rating_kw
-        if reading.power_kw is not None:
-            excess_kw = reading.power_kw - lease.setpoint.power_kw
-            slack_kw = _NEAR * (rating if math.isfinite(rating) else abs(reading.power_kw))
-            if self._is_store(name) and abs(excess_kw) <= slack_kw:
-                self._arrivals[name] = min(max(reported_at, lease.changed_at), lease.changed_at + ARRIVAL_S)
-                return self._arrivals[name]
-            if not self._is_store(name) and excess_kw <= slack_kw and reported_at > lease.changed_at:
-                self._arrivals[name] = min(reported_at, lease.changed_at + ARRIVAL_S)
-                return self._arrivals[name]
-        return lease.changed_at + ARRIVAL_S
-
-    def _taken(self, name: str, lease: Lease, reading: Reading, reported_at: float) -> Reading:
-        """A store that has said nothing since it was told is taken to follow."""
-        is_known = reading.power_kw is not None and reported_at > lease.changed_at
-        if is_known or not self._is_store(name):
-            return reading
-        return reading.model_copy(update={"power_kw": lease.setpoint.power_kw})
+    def _lookahead(self, zone: MeterZone, observer: LoadObserver) -> Lookahead:
+        stores = [self._feedback.stores[name] for name in zone.stores]
+        return Lookahead(observer, max(s.dead_time_s for s in stores), max(s.ramp_time_s for s in stores))

@@ -39,3 +39,10 @@ def test_a_limit_on_discharge_holds_when_a_storm_is_weighed():
 def test_a_limit_above_the_rating_changes_nothing():
     generous = decide(soc_pct=0, max_charge_kw=80, max_discharge_kw=80)
     assert powers_kw(generous).tolist() == powers_kw(decide(soc_pct=0)).tolist()
+
+
+@pytest.mark.parametrize(("limit_kw", "endurance_h"), [(None, 2.5), (45, 2.5), (30, 0)])
+def test_endurance_counts_on_no_more_than_the_store_says_it_can_give(limit_kw, endurance_h):
+    site = site_of({"grid": grid(0.2), "load": load(40), "battery": battery()})
+    states = states_of(site, grid={"available": False}, battery={"soc_pct": 100, "max_discharge_kw": limit_kw})
+    assert Controller(site).decide(Snapshot(MONDAY, {}, states), Memory()).figures["endurance_h"] == endurance_h

@@ -77,7 +77,7 @@ class Reporter:
 
     def report(self, operation: OperatingState, others: Iterable[Alarm]) -> None:
         now = operation.now
-        self.events.update(now, [*self._problems(operation), *others, *self._monitor.problems(now)])
+        self.events.update(now, [*self._problems(operation), *others, *self._dispatcher.problems()])
         reasons = [(name, setpoint.source, setpoint.reason) for name, setpoint in self._dispatcher.setpoints.items()]
         troubles = [(problem.kind, problem.subject) for problem in self.events.problems]
         subject = now // MINUTE, self._outcome, operation.paused, self._follower.intended, reasons, troubles, self.feeds

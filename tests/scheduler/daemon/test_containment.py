@@ -18,12 +18,19 @@ SIDE_WORK = [
 ]
 
 
+@pytest.fixture(autouse=True)
+def provoked(contained_failures):
+    yield
+    assert "a slip" in contained_failures[0]
+    contained_failures.clear()
+
+
 def fail(*arguments, **keywords):
     raise ZeroDivisionError("a slip")
 
 
 @pytest.mark.parametrize("targets", [SIDE_WORK[first::3] for first in range(3)])
-def test_setpoints_go_out_whatever_else_fails(rig_of, monkeypatch, caplog, targets):
+def test_setpoints_go_out_whatever_else_fails(rig_of, monkeypatch, targets):
     for target in targets:
         monkeypatch.setattr(target, fail)
     rig = rig_of(CHEAP_NOW, soc_pct=10)
@@ -33,7 +40,6 @@ def test_setpoints_go_out_whatever_else_fails(rig_of, monkeypatch, caplog, targe
     assert rig.told("battery", "power_kw", "reason") == (-20, "override")
     rig.stop()
     assert rig.told("battery", "power_kw", "source") == (0, "fallback")
-    assert "a slip" in caplog.text
 
 
 def test_one_reason_that_cannot_be_worded_leaves_the_others(rig_of, monkeypatch):

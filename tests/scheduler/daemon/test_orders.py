@@ -99,7 +99,58 @@ def test_a_cleared_override_ends_without_waiting_for_the_solver_and_shed_load_st
     rig.override("load", -5)
     rig.solver_is_slow = True
     rig.override("load", "clear")
-    assert rig.told("load", "shift_kw", "shed_kw", "source") == (0, 25, "fallback")
+    assert rig.told("load", "shift_kw", "shed_kw", "source") == (0, 25, "plan")
+
+
+@pytest.mark.parametrize("ending", ["expiry", "clear", "clear after a restart"])
+def test_no_device_is_in_its_safe_mode_between_an_override_and_the_next_plan(rig_of, ending):
+    rig = rig_of({"grid": {"import_price": tariff(0.45, ("10:00", "10:30", 0.06))}}, soc_pct=20)
+    rig.override("battery", {"power_kw": 5, "for": "2min"})
+    rig.override("diesel", {"power_kw": 40, "for": "2min"})
+    if "restart" in ending:
+        rig.restart()
+    rig.solver_is_slow = True
+    for name in ("battery", "diesel") if "clear" in ending else ():
+        rig.override(name, "clear")
+    rig.run_until("10:02:05")
+    assert rig.told("diesel", "running", "power_kw") == (True, 40)
+    assert rig.told("battery", "power_kw", "source") == ((5, "override") if "restart" in ending else (-50, "plan"))
+    rig.solver_is_slow = False
+    rig.turn()
+    assert rig.told("battery", "source") == rig.told("diesel", "source") == "plan"
+    assert "fallback" not in {each["source"] for name in ("battery", "diesel") for each in rig.setpoints(name)}
+
+
+def test_an_ended_override_gives_way_to_the_safe_mode_if_no_plan_can_be_made(rig_of):
+    rig = rig_of()
+    rig.override("battery", 20)
+    rig.solver_failure = "it is broken"
+    rig.override("battery", "clear")
+    assert rig.told("battery", "power_kw", "source") == (0, "fallback")
+
+
+def test_an_override_takes_a_generator_along_its_ramp_but_stops_it_at_once(rig_of):
+    rig = rig_of({"diesel": {"ramp_kw_per_h": 600, "min_up": "0s"}, "battery": None, "load": {"demand": 100}})
+    rig.override("diesel", 100)
+    assert rig.told("diesel") == 30
+    rig.run(180)
+    assert rig.told("diesel") == pytest.approx(60)
+    rig.override("diesel", 45)
+    rig.run(60)
+    assert rig.told("diesel") == pytest.approx(50)
+    rig.run(60)
+    assert rig.told("diesel") == 45
+    rig.override("diesel", {"running": False})
+    assert rig.told("diesel", "running", "power_kw") == (False, 0)
+
+
+def test_an_override_keeps_a_generators_first_step_within_its_start_power(rig_of):
+    rig = rig_of({"diesel": {"start_kw": 40}, "battery": None, "load": {"demand": 100}})
+    rig.override("diesel", 100)
+    rig.run_until("10:14", stride=60)
+    assert rig.told("diesel") == 40
+    rig.run_until("10:15")
+    assert rig.told("diesel") == 100
 
 
 REFUSED = [

@@ -3,13 +3,20 @@
 import pytest
 
 from gridhelm.models.core.setpoints import GridBand, Setpoint
-from gridhelm.models.core.state import Reading
-from gridhelm.models.dispatch.connections import overloaded_grids
+from gridhelm.models.core.state import AssetState, Reading
 from gridhelm.models.dispatch.plan_setpoints import open_band
-from gridhelm.models.dispatch.trim import trim
-from tests.sites import battery, diesel, grid, load, pv, site_of
+from gridhelm.scheduler.dispatch.process_image import ProcessImage
+from gridhelm.scheduler.dispatch.trim_loop import TrimLoop
+from tests.sites import MONDAY, battery, diesel, grid, load, pv, site_of
 
 SITE = site_of({"grid": grid(0.2, max_import_kw=100, export_price=0.1, max_export_kw=30), "battery": battery()})
+
+
+def trim(site, setpoints, readings, hours, loop=None, **options):
+    """On an ideal plant."""
+    states = {name: AssetState(**readings.get(name, Reading()).model_dump(exclude_none=True)) for name in site.assets}
+    image = ProcessImage(MONDAY, states, readings, mean_over_s=round(3600 * hours))
+    return (loop or TrimLoop(site, **options)).powers_kw(setpoints, image, {}, None)
 
 
 def trimmed(planned_kw, net_load_kw, soc_pct=50, hours=0.25, **band):
@@ -66,10 +73,9 @@ def test_the_loop_comes_to_rest():
     assert trim(SITE, setpoints, settled, 0.25) == {"battery": 17}
 
 
-def test_nothing_is_trimmed_without_the_meter_or_the_state_of_charge():
+def test_nothing_is_trimmed_without_the_meter():
     setpoints = {"battery": Setpoint(power_kw=0, band=GridBand(max_kw=0))}
     assert trim(SITE, setpoints, {"battery": Reading(power_kw=0, soc_pct=50)}, 1) == {}
-    assert trim(SITE, setpoints, {"grid": Reading(power_kw=9), "battery": Reading(power_kw=0)}, 1) == {}
 
 
 def three_stores(meter_kw, small_band=None, **options):
@@ -164,12 +170,11 @@ TWO_GRIDS = site_of(
 )
 
 
-def on_two_grids(small_kw, battery_kw=0, planned_kw=0, overloaded=frozenset()):
+def on_two_grids(small_kw, battery_kw=0, planned_kw=0, loop=None):
     readings = {"small": Reading(power_kw=small_kw), "large": Reading(power_kw=10)}
     readings["battery"] = Reading(power_kw=battery_kw, soc_pct=50)
     setpoints = {"battery": Setpoint(power_kw=planned_kw, band=GridBand())}
-    overloaded = overloaded | overloaded_grids(TWO_GRIDS, readings)
-    return trim(TWO_GRIDS, setpoints, readings, 0.25, overloaded=overloaded)["battery"]
+    return trim(TWO_GRIDS, setpoints, readings, 0.25, loop)["battery"]
 
 
 def test_each_of_a_zones_connections_keeps_its_own_limits():
@@ -178,8 +183,9 @@ def test_each_of_a_zones_connections_keeps_its_own_limits():
 
 
 def test_a_relieved_connection_stays_relieved_until_the_load_falls():
-    assert on_two_grids(50, battery_kw=30, overloaded={("small", 1)}) == 30
-    assert on_two_grids(30, battery_kw=30, overloaded={("small", 1)}) == 10
+    on_two_grids(80, loop=(loop := TrimLoop(TWO_GRIDS)))
+    assert on_two_grids(50, battery_kw=30, loop=loop) == 30
+    assert on_two_grids(30, battery_kw=30, loop=loop) == 10
 
 
 def test_a_connection_that_only_sits_at_its_limit_does_not_block_the_plan():

@@ -1,0 +1,149 @@
+"""The load behind a meter, with what the trimmed devices give taken out: a disturbance observer.
+
+A reading shows the plant as it was some seconds ago. Adding what the devices gave at that moment leaves the load,
+which no setpoint changes, so a loop that acts on it cannot count its own move twice. The meter's lag is learned: the
+right one is that under which the load does not seem to jump whenever a device moves. Where lag or device leave a
+doubt, the load is taken to have changed as little as the reading allows.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridhelm.models.core.arrays import Floats
+from gridhelm.models.dispatch.evidence import Evidence, misfit
+from gridhelm.models.dispatch.integral import Integral
+from gridhelm.models.dispatch.response import MEMORY_S, Response
+
+_LAGS_S = np.concatenate(
+    [np.arange(-10, -2, 1.0), np.arange(-2, 6, 0.25), np.arange(6, 12, 0.5), np.arange(12, 31, 1.0)]
+)
+"""Behind the devices' own reports, which may be the later ones."""
+_SLACK_S = 0.5 * np.gradient(_LAGS_S)
+_MOST_READINGS, _FEWEST_READINGS = 40, 8
+_RESCORED_READINGS = 12
+_MOST_NOISE = 0.03  # of the devices' ratings; more is the load's own doing
+_CHANGE_SIGMAS = 4
+_LAG_SPREAD_S = 1
+"""Only the shortest plausible lags are acted on. A wrong short one soon shows, while waiting on a long one does not."""
+
+
+class LoadObserver:
+    def __init__(self, at: float, reading_kw: float, devices: Sequence[tuple[Response, int]], rating_kw: float) -> None:
+        """Each device comes with 1 if its power lowers the reading, and -1 if it raises it."""
+        self._devices, self._rating_kw = devices, rating_kw
+        self._lags = Evidence(prior=np.abs(_LAGS_S) / 4)
+        self._scales_kw = np.ones(1)
+        """For each reading, how large a change of the load would have been no surprise."""
+        self._times, self._readings_kw = np.array([at]), np.array([reading_kw])
+        self.load_kw = self._earlier_kw = reading_kw + self._reported_kw()
+        self._loads_kw: list[float] = []
+        """Of the earlier readings."""
+        self._steady_kw: list[float] = []
+        """The same since the load last changed by more than noise."""
+        self._unfiltered_kw, self._noise_kw = self.load_kw, 0.0
+        self._load_energy, self._exported = Integral(at), Integral(at)
+
+    @property
+    def lag_s(self) -> float:
+        return float(_LAGS_S[self._lags.best])
+
+    @property
+    def period_s(self) -> float:
+        return float(self._times[-1] - self._times[0]) / max(len(self._times) - 1, 1)
+
+    @property
+    def volatility_kw(self) -> float:
+        """By how much the load has lately moved from one reading to the next."""
+        return float(_without_largest(np.diff(self._loads_kw)).mean())
+
+    @property
+    def unseen_kw(self) -> float:
+        """What the last reading lacks to go with the devices' last reports."""
+        return self.load_kw - self._reported_kw() - float(self._readings_kw[-1])
+
+    def read(self, at: float, reading_kw: float) -> None:
+        """A new reading. `revise` must follow."""
+        at = max(at, self._times[-1])
+        self._load_energy.extend(self._times[-1], self.load_kw)
+        self._exported.extend(at, max(-reading_kw, 0))
+        kept = min(int((self._times >= at - MEMORY_S + _LAGS_S[-1]).sum()), _MOST_READINGS) or 1
+        self._loads_kw = [*self._loads_kw, self._unfiltered_kw][-kept:]
+        self._earlier_kw, self._noise_kw = self.load_kw, self._estimated_noise_kw()
+        self._steady_kw = self._since_last_change([*self._steady_kw, self._unfiltered_kw][-kept:])
+        if len(self._times) > _RESCORED_READINGS or self._times[0] < at - MEMORY_S / 2:
+            self._retire(max(len(self._times) - _RESCORED_READINGS, int((self._times[:-1] < at - MEMORY_S / 2).sum())))
+        recurring_kw = _without_largest(np.diff(self._loads_kw[-9:])).max()
+        self._scales_kw = np.append(
+            self._scales_kw, 0.015 * self._rating_kw + max(2 * self._noise_kw, 0.4 * recurring_kw)
+        )
+        self._times, self._readings_kw = np.append(self._times, at), np.append(self._readings_kw, reading_kw)
+
+    def revise(self) -> None:
+        """Works the last reading out anew, as each report of a device sharpens it."""
+        self._lags.add(np.zeros(len(_LAGS_S)), self._misfits(0, len(self._times)))
+        lags_s, slack_s = _LAGS_S[self._lags.plausible], _SLACK_S[self._lags.plausible]
+        is_short = np.abs(lags_s) <= np.abs(lags_s).min() + _LAG_SPREAD_S
+        lags_s, slack_s = lags_s[is_short], slack_s[is_short]
+        moments = self._times[-1] - np.concatenate([lags_s - slack_s, lags_s + slack_s])
+        lowest_kw = highest_kw = np.full(len(moments), self._readings_kw[-1])
+        for device, sign in self._devices:
+            least_kw, most_kw = (sign * bound_kw for bound_kw in device.bounds_kw(moments)[::sign])
+            lowest_kw, highest_kw = lowest_kw + least_kw, highest_kw + most_kw
+        self._unfiltered_kw = float(min(max(self._earlier_kw, lowest_kw.min()), highest_kw.max()))
+        self.load_kw = float(np.mean(self._since_last_change([*self._steady_kw, self._unfiltered_kw])))
+
+    def covers(self, moment: float) -> bool:
+        return self._load_energy.start <= moment + self.lag_s
+
+    def imported_kws(self, start: float, end: float) -> float:
+        """Export counts as no import. Beyond what is known, the load stays and the devices do as they were told."""
+        shown_from, shown_until = start + self.lag_s, end + self.lag_s
+        load_kws = self._load_energy.energy_kws(shown_from, shown_until)
+        load_kws += self.load_kw * max(shown_until - max(self._load_energy.end, shown_from), 0)
+        given_kws = sum(sign * device.energy_kws(start, end) for device, sign in self._devices)
+        return load_kws - given_kws + self._exported.energy_kws(shown_from, shown_until)
+
+    def _reported_kw(self) -> float:
+        return sum(sign * device.last_kw for device, sign in self._devices)
+
+    def _misfits(self, first: int, stop: int) -> Floats:
+        """For each lag, how much the load jumps between these readings."""
+        moments = self._times[first:stop, None] - _LAGS_S
+        loads_kw = self._readings_kw[first:stop, None] + np.zeros(len(_LAGS_S))
+        for device, sign in self._devices:
+            loads_kw += sign * device.likeliest_kw(moments.ravel()).reshape(moments.shape)
+        scale_kw = self._scales_kw[first + 1 : stop, None]
+        return np.asarray(misfit(np.diff(loads_kw, axis=0), scale_kw).sum(axis=0))
+
+    def _retire(self, count: int) -> None:
+        """What the oldest readings say of the lag is final."""
+        self._lags.add(self._misfits(0, count + 1))
+        self._times, self._readings_kw = self._times[count:], self._readings_kw[count:]
+        self._scales_kw = self._scales_kw[count:]
+
+    def _estimated_noise_kw(self) -> float:
+        """A standard deviation that neither steps nor ramps of the load add to."""
+        if len(self._loads_kw) < _FEWEST_READINGS:
+            return 0
+        estimates_kw = []
+        for order, spread in ((1, 2**0.5), (2, 6**0.5)):
+            changes_kw = np.sort(np.abs(np.diff(self._loads_kw, order))) / spread
+            rough_kw = changes_kw[len(changes_kw) * 2 // 5] / 0.52  # the normal distribution's quantile
+            estimates_kw.append(float(np.sqrt(np.mean(changes_kw[changes_kw <= 4 * rough_kw] ** 2))))
+        return min(*estimates_kw, _MOST_NOISE * self._rating_kw)
+
+    def _since_last_change(self, loads_kw: list[float]) -> list[float]:
+        """Drops what comes before the likeliest step in the mean, if noise cannot account for it."""
+        count = len(loads_kw)
+        if count < 2 or not self._noise_kw:
+            return loads_kw[-1:]
+        before, sums_kw = np.arange(1, count), np.cumsum(loads_kw)
+        steps_kw = np.abs(sums_kw[:-1] - before * sums_kw[-1] / count) / np.sqrt(before * (count - before) / count)
+        is_changed = steps_kw.max() > _CHANGE_SIGMAS * self._noise_kw
+        return loads_kw[int(steps_kw.argmax()) + 1 :] if is_changed else loads_kw
+
+
+def _without_largest(changes_kw: Floats) -> Floats:
+    """Their sizes, less the two largest: a load that has come and gone says little of the next."""
+    return np.sort(np.abs(changes_kw))[:-2] if len(changes_kw) > 2 else np.zeros(1)
