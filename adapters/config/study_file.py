@@ -9,6 +9,7 @@ from gridhelm.adapters.config.site_file import load_site
 from gridhelm.adapters.config.yaml_errors import follow
 from gridhelm.adapters.config.yaml_file import read_expanded, validate
 from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.values import observing
 from gridhelm.models.site import Site
 from gridhelm.models.studies.contracts_study import ContractsStudy
 from gridhelm.models.studies.sizing_study import SizingStudy
@@ -40,7 +41,7 @@ def load_study(path: Path, kind: type[StudyT]) -> tuple[StudyT, Site]:
 
     validators: dict[str, Any] = {"fits_site": model_validator(mode="after")(check)}
     validate(path, root, create_model(kind.__name__, __base__=kind, __validators__=validators))
-    return study, site
+    return observing(study, site.holidays), site
 
 
 def _check_kind(path: Path, keys: dict[str, object], kind: type[Study]) -> None:

@@ -17,6 +17,7 @@ def bill_rows(lines: Iterable[tuple[str, BillLine]], zone: ZoneInfo) -> list[lis
     return [
         [_period(line, zone), asset, line.charge, _set_by(line, zone), _quantity(line), f"{line.cost:z,.2f}"]
         for asset, line in sorted(lines, key=lambda entry: entry[1].start)
+        if line.cost or line.quantity or line.details
     ]
 
 

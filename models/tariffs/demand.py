@@ -25,7 +25,8 @@ class DemandCharge(MeteredDemand):
     """Without a tally a span pays the whole charge of its first period. With one it pays only what it adds."""
 
     def formulate(self, block: "Block", flows: MeterFlows) -> None:
-        if not block.structure(lambda p: p.cyclic):  # a study charges each period on the days that stand for it
+        # A study charges each period on the days that stand for it, and not in a day's own model.
+        if not block.structure(lambda p: p.cyclic or p.physics_only):
             DemandModel(self, block, flows.import_limit_kw).add(flows)
 
     def variables(self, block: "Block") -> DemandVariables:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -105,8 +106,9 @@ def print_lines(site: Site, lines: Iterable[tuple[str, BillLine]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for place, heading in enumerate(HEADINGS):
         table.add_column(heading, justify="left" if place < TEXT_COLUMNS else "right", overflow="fold")
-    for row in bill_rows(lines, site.zone):
-        table.add_row(*row)
+    for period, rows in groupby(bill_rows(lines, site.zone), key=lambda row: row[0]):
+        for place, row in enumerate(rows):
+            table.add_row(period * (place == 0), *row[1:])
     out.print(table)
 
 

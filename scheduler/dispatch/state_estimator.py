@@ -28,6 +28,8 @@ class StateEstimator:
         self._untracked_since: dict[str, float] = {}
         """For devices that were neither measured nor under orders."""
         self._soc_seen: dict[str, object] = {}
+        self._silent_meters: set[str] = set()
+        """Grids that have a meter, whose flow is only the plan's for now. That sets no peak."""
 
     def resume(self, leases: Mapping[str, Lease], telemetry: Telemetry, now: float) -> None:
         """Bridges the time since the last save. Devices held their setpoints until these lapsed."""
@@ -41,7 +43,8 @@ class StateEstimator:
     def advance(self, now: float) -> None:
         if now <= self.at:
             return
-        start, flows = max(self.at, now - _LONGEST_GAP), dict(self.flows)
+        start = max(self.at, now - _LONGEST_GAP)
+        flows = {name: flow for name, flow in self.flows.items() if name not in self._silent_meters}
         for name, store in self._site.stores.items():
             if name in flows:
                 soc_pct = store.soc_after(self.states[name].soc_pct, flows[name].power_kw or 0, (now - start) / HOUR)
@@ -76,6 +79,11 @@ class StateEstimator:
                 self._count_unseen_energy(name, measured, since)
         self.states = advance(self._site, self.states, conditions, now, now)
         self.flows = self._flows(telemetry, leases, planned_kw, now)
+        self._silent_meters = {
+            name
+            for name in self._site.grids
+            if telemetry.has_reported(name, -math.inf) and (telemetry.reading(name, now) or Reading()).power_kw is None
+        }
 
     def has_lost_track_of(self, store: str) -> bool:
         return store in self._untracked_since

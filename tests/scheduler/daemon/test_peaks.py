@@ -74,6 +74,18 @@ def test_a_peak_is_defended_into_the_next_month_while_its_ratchet_bites(rig_of):
     assert (peaks(rig)["demand"], peaks(rig, "billed_kw")["demand"]) == approx((30, 30), abs=0.5)
 
 
+@pytest.mark.parametrize(("has_reported", "peak_kw"), [(True, 5), (False, 20)])
+def test_the_plan_stands_in_only_for_a_meter_that_never_reported(rig_of, has_reported, peak_kw):
+    def prepare(devices):
+        devices.demand_kw["load"], devices.silent = 5, set() if has_reported else {"grid"}
+
+    rig = rig_of(metered(demand={"price": 1}), prepare=prepare)
+    rig.run(900, stride=60)
+    rig.devices.silent = {"grid"}
+    rig.run(1800, stride=60)
+    assert peaks(rig) == {"demand": approx(peak_kw)}
+
+
 def test_a_correction_is_answered_saved_and_planned_on(rig_of):
     rig = rig_of(metered(demand=RATCHET))
     draw(rig, 90, 15)
