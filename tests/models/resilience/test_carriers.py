@@ -58,7 +58,8 @@ def test_check_says_what_was_inferred():
 def test_where_it_is_open_and_matters_loading_says_so_until_the_file_does(wanted, tmp_path, caplog):
     def loaded(resilience):
         head = {"version": 1, "name": "hub", "timezone": "UTC", "currency": "EUR", "buses": ORDERS[-1]}
-        (tmp_path / "site.yaml").write_text(json.dumps(head | {"assets": DISTRICT_HEAT, "resilience": resilience}))
+        assets = {name: {"bus": "main"} | keys for name, keys in DISTRICT_HEAT.items()}
+        (tmp_path / "site.yaml").write_text(json.dumps(head | {"assets": assets, "resilience": resilience}))
         return load_site(tmp_path / "site.yaml")
 
     assert list(loaded(wanted | {"carrier": "power"}).electric.grids) == ["grid"]
