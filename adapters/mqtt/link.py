@@ -1,9 +1,8 @@
 """One connection to the broker, which mends itself."""
 
-import logging
+import math
 import secrets
 import socket
-import ssl
 import sys
 import threading
 import time
@@ -20,31 +19,18 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from gridhelm.adapters.mqtt.inbox import Inbox, Message
-from gridhelm.models.core.errors import InputError, ServiceError
+from gridhelm.adapters.mqtt.paho_client import MOST_IN_FLIGHT, PahoClient, tls_context
+from gridhelm.models.core.errors import ServiceError
 from gridhelm.models.settings.mqtt import MqttSettings
-
-log = logging.getLogger(__name__)
 
 KEEPALIVE_S = 10
 MOST_UNACKNOWLEDGED = 10_000
 _UNSTEADY_CONNECTIONS, _UNSTEADY_SPAN_S = 5, 60
+_PUBLISH_OVERHEAD = 15  # bytes of header, lengths, packet identifier and expiry
 
 
 class BrokerError(ServiceError):
     """The broker cannot be reached, or refuses us."""
-
-
-class _Client(Client):
-    def loop_forever(self, *arguments: Any, **keywords: Any) -> MQTTErrorCode:
-        """A packet that paho cannot parse would end its thread, and the connection would seem alive but be deaf."""
-        while True:
-            try:
-                return super().loop_forever(*arguments, **keywords)
-            except Exception as error:
-                log.warning("connecting to the broker anew, after a packet that cannot be read: %r", error)
-                time.sleep(1)
-                with suppress(OSError):
-                    self.reconnect()
 
 
 class Link:
@@ -64,8 +50,12 @@ class Link:
         will: tuple[str, str] | None = None,
         keep_retain_flag: bool = False,
         largest_packet: int | None = None,
+        optional: Collection[str] = (),
     ) -> None:
-        """`keep_retain_flag`: under MQTT 5, a live message that its sender retained arrives marked as retained."""
+        """`keep_retain_flag`: under MQTT 5, a live message that its sender retained arrives marked as retained.
+
+        `optional` are further subscriptions, whose refusal is no problem.
+        """
         self.inbox = Inbox()
         self.connected = False
         """And subscribed."""
@@ -75,9 +65,11 @@ class Link:
         self.wake = wake or threading.Event()
         self._settings = settings
         self._is_v5 = settings.protocol == "5"
-        self._subscriptions = sorted(subscriptions)
+        self._subscriptions = sorted({*subscriptions, *optional})
+        self._optional = optional
         self._keep_retain_flag = keep_retain_flag
         self._largest_packet = largest_packet
+        self._brokers_largest_packet = math.inf
         self._connected_at: deque[float] = deque(maxlen=_UNSTEADY_CONNECTIONS)
         self._denied: list[str] = []
         self._unacknowledged: dict[int, str] = {}
@@ -89,10 +81,10 @@ class Link:
         if will:
             self._client.will_set(*will, qos=1, retain=True)
 
-    def _new_client(self, client_id: str) -> Client:
+    def _new_client(self, client_id: str) -> PahoClient:
         settings = self._settings
         protocol = MQTTProtocolVersion.MQTTv5 if self._is_v5 else MQTTProtocolVersion.MQTTv311
-        client = _Client(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
+        client = PahoClient(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
         client.suppress_exceptions = True  # or one would end the network thread in silence
         client.reconnect_delay_set(1, 5)
         client.max_queued_messages_set(MOST_UNACKNOWLEDGED)
@@ -117,7 +109,7 @@ class Link:
         self.flush(timeout_s)
         self._client.disconnect()
         # The network thread may be waiting for a broker that does not answer.
-        stopper = threading.Thread(target=self._client.loop_stop, daemon=True)
+        stopper = threading.Thread(target=self._client.stop, daemon=True)
         stopper.start()
         stopper.join(timeout_s if self.connected else 0)
         self.connected = False
@@ -126,6 +118,10 @@ class Link:
         if not self.connected:
             return
         self._count_acknowledgements()
+        if len(f"{topic}{payload}".encode()) + _PUBLISH_OVERHEAD > self._brokers_largest_packet:
+            # The broker would end the connection, and again after each reconnection if the message is retained.
+            self._refused[topic] = f"it takes {self._brokers_largest_packet} bytes at most. Raise its packet size"
+            return
         expiry = self._properties(PacketTypes.PUBLISH, "MessageExpiryInterval", expiry_s)
         sent = self._client.publish(topic, payload, qos=1, retain=retain, properties=expiry)
         if sent.rc == MQTTErrorCode.MQTT_ERR_SUCCESS:
@@ -160,7 +156,7 @@ class Link:
         if self._refused:
             topic, reason = min(self._refused.items())
             others = f" and {len(self._refused) - 1} other topics" if len(self._refused) > 1 else ""
-            return f"{broker} refuses messages to {topic}{others}: {reason}. Check its ACL"
+            return f"{broker} refuses messages to {topic}{others}: {reason}"
         if self._denied:
             return f"{broker} refuses the subscription to {self._denied[0]}. Check its ACL"
         return None
@@ -176,7 +172,7 @@ class Link:
             if not reason.is_failure:
                 self._refused.pop(topic, None)
             elif topic and len(self._refused) < MOST_UNACKNOWLEDGED:
-                self._refused[topic] = str(reason).lower()
+                self._refused[topic] = f"{str(reason).lower()}. Check its ACL"
 
     def _properties(self, packet_type: int, name: str, value: int | None) -> Properties | None:
         if not (self._is_v5 and value):
@@ -185,13 +181,13 @@ class Link:
         setattr(properties, name, value)
         return properties
 
-    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, _properties: Any) -> None:
+    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, limits: Any) -> None:
         if reason.is_failure:
             mend = "Set 'protocol: 3.1.1'" if "protocol" in str(reason) else "Check the user name and password"
             self._fail(f"refuses the connection: {str(reason).lower()}. {mend}")
             return
-        # paho would send its backlog after whatever is published now, and the stale setpoint would win.
-        client.drop_out_messages()
+        self._client.begin_connection(getattr(limits, "ReceiveMaximum", MOST_IN_FLIGHT))
+        self._brokers_largest_packet = getattr(limits, "MaximumPacketSize", math.inf)
         if isinstance(channel := client.socket(), socket.socket):
             channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if not self._subscriptions:
@@ -203,7 +199,8 @@ class Link:
             client.subscribe([(topic, 1) for topic in self._subscriptions])
 
     def _on_subscribe(self, _client: Client, _data: Any, _id: int, reasons: list[ReasonCode], _properties: Any) -> None:
-        self._denied = [topic for topic, reason in zip(self._subscriptions, reasons, strict=False) if reason.is_failure]
+        answers = zip(self._subscriptions, reasons, strict=False)
+        self._denied = [topic for topic, reason in answers if reason.is_failure and topic not in self._optional]
         self._connected_at.append(time.monotonic())
         self.connections += 1
         self.connected, self.failure = True, None
@@ -242,19 +239,6 @@ def _wait(event: threading.Event, condition: Callable[[], object], timeout_s: fl
         if time.monotonic() >= deadline:
             return False
         event.wait(deadline - time.monotonic())
-
-
-def tls_context(settings: MqttSettings) -> ssl.SSLContext:
-    key, path = "ca_file", settings.ca_file
-    try:
-        context = ssl.create_default_context(cafile=path)
-        if path := settings.cert_file:
-            key = "cert_file"
-            context.load_cert_chain(path, settings.key_file, password="")  # never a prompt
-    except OSError as error:
-        mend = "It must be a PEM file, and a key must have no passphrase."
-        raise InputError(f"mqtt.{key}: {path} cannot be used: {error.strerror}. {mend}") from None
-    return context
 
 
 @contextmanager

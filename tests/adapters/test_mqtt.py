@@ -1,5 +1,10 @@
 """A connection's failures are named, against a real broker."""
 
+import gc
+import socket
+import threading
+import warnings
+
 import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -79,3 +84,50 @@ def test_the_inbox_is_bounded_and_a_flood_costs_other_topics_nothing():
         LARGEST_PAYLOAD + 1,
         b"9999",
     )
+
+
+@pytest.mark.parametrize("is_tls_port", [True, False])
+def test_a_failed_connection_leaves_no_socket_open(tmp_path, real_servers, certificates, is_tls_port):
+    with Mosquitto(tmp_path, tls=certificates if is_tls_port else None) as broker:
+        threads = set(threading.enumerate())
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ResourceWarning)
+            failure(settings(broker, tls=True))
+            for thread in set(threading.enumerate()) - threads:
+                thread.join(60)
+            gc.collect()
+        assert [str(warning.message) for warning in caught] == []
+
+
+def test_no_more_is_in_flight_than_the_broker_will_receive():
+    """Mosquitto acknowledges at once, so this broker is a script. Each of these packets is under 128 bytes."""
+
+    def packet():
+        kind, length = stream.read(2)
+        return kind >> 4, stream.read(length)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        link = Link(MqttSettings(host="127.0.0.1", port=server.getsockname()[1]), "sender")
+        link.start()
+        with server.accept()[0] as peer, peer.makefile("rb") as stream:
+            peer.settimeout(60)
+            assert packet()[0] == PacketTypes.CONNECT
+            peer.sendall(bytes([0x20, 6, 0, 0, 3, 0x21, 0, 2]))  # CONNACK, with a Receive Maximum of 2
+            assert link.wait(60, lambda: link.connected)
+            for number in range(5):
+                link.publish("t", str(number))
+            first, second = packet()[1], packet()[1]
+            peer.sendall(bytes([0x40, 2]) + first[3:5])  # PUBACK
+            third = packet()[1]
+            link.close(0)
+            assert packet()[0] == PacketTypes.DISCONNECT
+    assert [body[-1:] for body in (first, second, third)] == [b"0", b"1", b"2"]
+
+
+def test_a_message_too_large_for_the_broker_does_not_end_the_connection(tmp_path, real_servers):
+    with Mosquitto(tmp_path, extra="max_packet_size 1000") as broker, session(settings(broker), ["#"], 60) as link:
+        link.publish("plan", "x" * 1000)
+        link.publish("setpoint", "x" * 977, expiry_s=60)
+        assert link.wait(60, lambda: link.inbox.count)
+        assert ([message.topic for message in link.receive()], link.connections) == (["setpoint"], 1)
+        assert "refuses messages to plan: it takes 1000 bytes at most" in link.problem
