@@ -1,5 +1,6 @@
 """HiGHS on one program, with exclusivity enforced only where the relaxed answer breaks it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +31,8 @@ class Limits:
     """Unless it must be exact, a rounded answer within this gap is taken without a search."""
     trading_time_s: float = np.inf
     """For the search among the turns of import and export where export pays more. It would never prove the best."""
+    is_stopped: Callable[[], bool] | None = None
+    """Asked during branch and bound, which ends with its best answer as soon as this is true and it has one."""
 
 
 class Highs:
@@ -135,7 +138,9 @@ class Highs:
         for finished_rounds in range(_ROUNDS_BEFORE_ALL_BINARIES + 1):
             time_left_s = max(relaxation.seconds_left, 0.1 * min(limits.time_s, limits.trading_time_s))
             options = {"mip_rel_gap": limits.gap, "time_limit": time_left_s, "mip_max_nodes": start and limits.nodes}
-            found = branch(program, has_binary, self._scale, options, start.values if start else None)
+            found = branch(
+                program, has_binary, self._scale, options, start.values if start else None, limits.is_stopped
+            )
             relaxation.spent_elsewhere_s += found.seconds
             if not relaxation.broken_pairs(found.values).any() or found.timed_out:
                 break

@@ -1,6 +1,7 @@
 """Branch and bound, by HiGHS."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -24,7 +25,12 @@ class Found:
 
 
 def branch(
-    program: Program, has_binary: Flags, cost_scale: float, options: Mapping[str, object], start: Floats | None
+    program: Program,
+    has_binary: Flags,
+    cost_scale: float,
+    options: Mapping[str, object],
+    start: Floats | None,
+    is_stopped: Callable[[], bool] | None = None,
 ) -> Found:
     """The best values found, with binaries on the exclusive pairs that `has_binary` marks."""
     highs = Engine(**{option: value for option, value in options.items() if value is not None})
@@ -32,11 +38,15 @@ def branch(
     if start is not None:
         values = np.append(start, start[program.exclusive[has_binary, 0]] > TOLERANCE)
         highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+    if is_stopped:
+        highs.cbMipInterrupt.subscribe(
+            lambda event: event.interrupt(is_stopped() and math.isfinite(event.data_out.mip_primal_bound))
+        )
     status = highs.run()
     if status in INFEASIBLE:  # presolve has been wrong about this
         highs.set(presolve="off")
         status = highs.run()
-    info, timed_out = highs.getInfo(), status == Status.kTimeLimit
+    info, timed_out = highs.getInfo(), status in (Status.kTimeLimit, Status.kInterrupt)
     if info.primal_solution_status == FEASIBLE_POINT:
         best = np.array(highs.getSolution().col_value)[: len(program.cost)]
         return Found(best, info.mip_dual_bound / cost_scale, highs.getRunTime(), timed_out)

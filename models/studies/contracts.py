@@ -29,6 +29,7 @@ EFFICIENCY_GAIN = 0.01
 _OPERATION_GAP = 1e-7  # savings are small differences between large costs
 _LEAST_OPERATION_S = 5
 _VOLUME = "volume_kw:"
+_UNRANKED = "The study was stopped before the equipment was ranked by its efficiency's worth."
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,10 @@ def contracts_case(study: ContractsStudy, site: Site, history: History) -> Case:
 
 
 def choose_volumes(study: ContractsStudy, case: Case, limits: Limits) -> Signed:
-    """Settlement in a fixed order is not convex, so all scenarios are solved as one mixed-integer program."""
+    """Settlement in a fixed order is not convex, so all scenarios are solved as one mixed-integer program.
+
+    `limits.is_stopped` ends that search and the ranking of efficiencies, but not the pricing of the result.
+    """
     operation, probabilities = Operation(case), case.scenarios.probabilities
     unsigned = np.zeros(len(case.choices))
     try:
@@ -96,6 +100,7 @@ def choose_volumes(study: ContractsStudy, case: Case, limits: Limits) -> Signed:
         design, costs = unsigned, spot_only
     money, spot_money = (risk_figures(each[:, 0], probabilities, study.risk) for each in (costs, spot_only))
     bounds = Bounds(bound / scale, objective(costs))
+    savings = _efficiency_savings(case, design, money["expected_cost"], limits)
     return Signed(
         volumes_kw=dict(zip(study.offers, design.tolist(), strict=False)),
         expected_cost=money["expected_cost"],
@@ -109,8 +114,8 @@ def choose_volumes(study: ContractsStudy, case: Case, limits: Limits) -> Signed:
             {"probability": probability, "cost": cost, "spot_only_cost": spot}
             for probability, cost, spot in np.column_stack([probabilities, costs[:, 0], spot_only[:, 0]]).tolist()
         ],
-        efficiency_savings=_efficiency_savings(case, design, money["expected_cost"], limits),
-        notes=(*case.calendar.notes, *demand_notes(case.site)),
+        efficiency_savings=savings or [],
+        notes=(*case.calendar.notes, *demand_notes(case.site), *([_UNRANKED] if savings is None else [])),
     )
 
 
@@ -142,7 +147,7 @@ def _solve(program: Program, scale: float, limits: Limits) -> tuple[Floats, floa
 def _operations(operation: Operation, design: Floats, limits: Limits) -> Iterator[tuple[int, Floats]]:
     """Each scenario's best operation under given contracts. They share one time limit."""
     count = len(operation.case.scenarios)
-    each = replace(limits, gap=_OPERATION_GAP, time_s=max(limits.time_s / count, _LEAST_OPERATION_S))
+    each = replace(limits, gap=_OPERATION_GAP, time_s=max(limits.time_s / count, _LEAST_OPERATION_S), is_stopped=None)
     for scenario in range(count):
         try:
             yield scenario, _solve(operation.program(scenario, design), operation.cost_scale, each)[0]
@@ -167,11 +172,13 @@ def _without_idle_volume(operation: Operation, study: ContractsStudy, design: Fl
     return np.append(np.minimum(volumes_kw, [offer.max_kw for offer in study.offers.values()]), volumes_kw[has_fee] > 0)
 
 
-def _efficiency_savings(case: Case, design: Floats, expected_cost: float, limits: Limits) -> list[Saving]:
-    """The contracts stay as signed, and each scenario is operated anew."""
+def _efficiency_savings(case: Case, design: Floats, expected_cost: float, limits: Limits) -> list[Saving] | None:
+    """The contracts stay as signed, and each scenario is operated anew. None if stopped before the end."""
     savings = []
     for name, asset in case.site.assets.items():
         for key, efficiency, improved in asset.improvements(1 + EFFICIENCY_GAIN):
+            if limits.is_stopped and limits.is_stopped():
+                return None
             operation = Operation(replace(case, site=with_assets(case.site, {name: improved})))
             try:
                 saving = expected_cost - float(

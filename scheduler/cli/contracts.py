@@ -24,7 +24,9 @@ def command(
     scenarios: ScenariosOption = None,
     seed: SeedOption = None,
     gap: GapOption = 1e-4,
-    time_limit: Annotated[float, typer.Option(min=0.01, metavar="SECONDS", help="Then take the best so far.")] = 60,
+    time_limit: Annotated[
+        float, typer.Option(min=0.01, metavar="SECONDS", help="Then take the best so far, as Ctrl-C does.")
+    ] = 60,
     write_site: WriteSiteOption = None,
     report: ReportOption = None,
     as_json: JsonOption = False,

@@ -44,9 +44,12 @@ def run_sizing(
 
 
 def run_contracts(study: ContractsStudy, site: Site, *, gap: float = 1e-4, time_limit_s: float = 60) -> Signed:
+    """The time limit, or a first Ctrl-C, ends the search with the best volumes so far."""
     back = timedelta(seconds=study.look_back)
     history = read_history(study, site, study.first_day - back, study.last_day - back)
-    return choose_volumes(study, contracts_case(study, site, history), Limits(gap, time_limit_s))
+    case, clock = contracts_case(study, site, history), _Clock(None, None)
+    with clock.stopped_by_interrupt():
+        return choose_volumes(study, case, Limits(gap, time_limit_s, is_stopped=lambda: not clock.seconds_left))
 
 
 def read_history(study: Study, site: Site, first: date, last: date) -> History:

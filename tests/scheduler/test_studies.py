@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 from gridhelm.adapters.config.study_file import load_study
 from gridhelm.models.core.errors import InputError
+from gridhelm.models.optimisation.engine import Engine, Status
 from gridhelm.models.studies.sizing_study import SizingStudy
 from gridhelm.scheduler.cli.main import build_app
 from gridhelm.scheduler.planning.studies import run_sizing
@@ -120,6 +121,27 @@ def test_a_first_ctrl_c_gives_the_best_design_so_far_and_a_second_gives_up(small
             run_sizing(study, site, show=lambda *_: [signal.raise_signal(signal.SIGINT) for _ in range(2)])
     finally:
         signal.signal(signal.SIGINT, handler)
+
+
+def test_ctrl_c_inside_the_search_for_contracts_gives_the_best_volumes_so_far(monkeypatch):
+    run_solver, statuses = Engine.run, []
+
+    def interrupted(engine):
+        if engine.cbMipInterrupt.callbacks:
+            signal.raise_signal(signal.SIGINT)
+        statuses.append(run_solver(engine))
+        return statuses[-1]
+
+    monkeypatch.setattr(Engine, "run", interrupted)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        signed = document("contracts", CONTRACTS, "--scenarios", 2, "--gap", 0)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert Status.kInterrupt in statuses
+    assert (signed["status"], signed["efficiency_savings"]) == ("feasible", [])
+    assert signed["expected_cost"] < signed["spot_only_cost"]
+    assert "stopped before the equipment was ranked" in signed["notes"][-1]
 
 
 @pytest.mark.parametrize(("study", "function"), [(DESIGN, "typical_days"), (CONTRACTS, "year_of_series")])
