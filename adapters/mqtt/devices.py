@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from gridhelm.adapters.mqtt.payloads import Report
 from gridhelm.models.core.errors import suggest
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import Reading
@@ -68,7 +69,7 @@ def subscriptions(site: Site) -> set[str]:
     return {channel.topic for _, _, channel in _telemetry_channels(site)}
 
 
-def incoming(site: Site, topic: str, payload: bytes) -> list[tuple[str, Reading]]:
+def incoming(site: Site, topic: str, payload: bytes) -> list[tuple[str, Report]]:
     """What a device's message says of each asset that is mapped to its topic.
 
     A device may leave fields out, or say that it does not know. ValueError if all that was looked for is unreadable.
@@ -81,17 +82,19 @@ def incoming(site: Site, topic: str, payload: bytes) -> list[tuple[str, Reading]
     found: dict[str, dict[str, Any]] = {}
     faults = []
     channels = [(name, key, channel) for name, key, channel in _telemetry_channels(site) if channel.topic == topic]
-    for name, key, channel in channels if text else ():
+    for name, key, channel in channels:
         try:
-            value = _decode(channel, _pick(document, channel.field) if channel.field else document)
+            value = _decode(channel, _pick(document, channel.field) if channel.field and text else document)
         except ValueError as fault:
             faults.append(f"assets.{name}.device.telemetry.{key}: {fault}")
         else:
-            if value is not None:
-                found.setdefault(name, {})[READING_KEYS[key]] = value
+            found.setdefault(name, {})[READING_KEYS[key]] = value
     if faults and len(faults) == len(channels):
         raise ValueError(faults[0])
-    return [(name, Reading(**values)) for name, values in found.items()]
+    return [
+        (name, Report(Reading(**values), unknown=tuple(key for key, value in values.items() if value is None)))
+        for name, values in found.items()
+    ]
 
 
 def _telemetry_channels(site: Site) -> Iterator[tuple[str, str, Channel]]:

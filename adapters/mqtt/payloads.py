@@ -128,6 +128,8 @@ class Report:
     time: float | None = None
     faults: tuple[str, ...] = ()
     """About the fields that were unreadable. The others still count."""
+    unknown: tuple[str, ...] = ()
+    """The fields that the device says it does not know, as against those that it left out."""
 
 
 def read_telemetry(payload: bytes, zone: ZoneInfo) -> Report:
@@ -144,7 +146,8 @@ def read_telemetry(payload: bytes, zone: ZoneInfo) -> Report:
             values[key] = fields.flag(key) if key in _FLAGS else fields.number(key)
         except PayloadError as fault:
             faults.append(str(fault))
-    return Report(Reading(**values), fields.moment("time"), tuple(faults))
+    unknown = tuple(key for key in values if key in document and document[key] is None)
+    return Report(Reading(**values), fields.moment("time"), tuple(faults), unknown)
 
 
 def setpoint_json(setpoint: Setpoint) -> dict[str, Any]:

@@ -28,6 +28,7 @@ class BridgedDevice:
         """When it is next read, and when it is next spoken to at all."""
         self.failures = 0
         self._outage: str | None = None
+        self._known: set[str] = set()
         self._losses = unit.connection.losses
         self._fields: Collection[str] = ("power_kw",)
 
@@ -46,13 +47,14 @@ class BridgedDevice:
             self.actuator.step(self.driver.control, time.monotonic())
 
     def read(self) -> Values:
-        """Only what is known, unless nothing is."""
+        """What is known, and None for what was known the last time. All is None if nothing is known."""
         self.read_at = max(self.read_at + self.unit.settings.every, time.monotonic() + self.unit.settings.every / 2)
         values = self.driver.read(self.unit)
         if self.failures:
             self.actuator.forget()
         self.failures, self._outage, self._fields = 0, None, values.keys()
-        return {field: value for field, value in values.items() if value is not None} or values
+        known, self._known = self._known, {field for field, value in values.items() if value is not None}
+        return {field: value for field, value in values.items() if field in known | self._known or not self._known}
 
     def fail(self, error: Exception, *, is_shared: bool) -> Values:
         """Leaves it alone for a while. Returns the telemetry that says that nothing is known."""

@@ -85,8 +85,7 @@ class Listener:
     def receive(self, message: Message, now: float) -> None:
         try:
             if message.topic in self._mapped:
-                found = devices.incoming(self._site, message.topic, message.payload)
-                reports = [(name, Report(reading)) for name, reading in found]
+                reports = devices.incoming(self._site, message.topic, message.payload)
             else:
                 reports = [(self._own[message.topic], read_telemetry(message.payload, self._site.zone))]
         except ValueError as fault:

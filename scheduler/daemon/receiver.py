@@ -33,6 +33,8 @@ class Receiver:
             return []
         accepted = []
         for asset, report in reports:
+            if not message.retained:
+                self._telemetry.withdraw(asset, report.unknown, now, report.time)
             if reading := self._telemetry.receive(
                 asset, report.reading, now, report.time, report.faults, retained=message.retained
             ):
@@ -48,5 +50,4 @@ class Receiver:
         if message.topic not in self._mapped:
             return [(name, read_telemetry(message.payload, self._site.zone))]
         check_size(message.payload)
-        found = devices.incoming(self._site, message.topic, message.payload)
-        return [(asset, Report(reading)) for asset, reading in found]
+        return devices.incoming(self._site, message.topic, message.payload)

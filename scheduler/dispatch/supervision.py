@@ -48,6 +48,8 @@ class Supervisor:
         self.faults = {name: fault for name, fault in self.faults.items() if now < fault.until}
         for name in self._site.devices:
             reading, lease = telemetry.reading(name, now), leases.get(name)
+            if lease and telemetry.is_interrupted(name, now):
+                continue  # or each failed read would give a device that does not follow its time anew
             if reading and (store := self._site.stores.get(name)):
                 self._check_sign(name, store, reading, now)
             if reading is None or lease is None or reading.available is False:

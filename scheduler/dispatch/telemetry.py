@@ -16,6 +16,7 @@ SOC_TOLERANCE_PCT = 5
 CONFIRMATIONS, CONFIRMATION_S = 3, MINUTE
 """A state of charge that jumped is accepted once it has stayed for so many readings and so long."""
 LIVE_LIMITS = ("max_charge_kw", "max_discharge_kw")
+_RESTRICTIONS = (*LIVE_LIMITS, "available")
 _LIMIT_MARGIN = 20  # cells may allow many times what their inverter does; a wrong unit is a factor of 1000
 _SHORTEST_ALARM_S = 10  # so that a fault in every other message is one problem, not a stream of them
 
@@ -58,6 +59,8 @@ class Telemetry:
                 self.measurements[name] = {"available": fields["available"]}
         self._jumps: dict[str, _Jump] = {}
         self._rejections: dict[str, _Rejection] = {}
+        self._withdrawn: set[tuple[str, str]] = set()
+        """The assets and fields whose last measurement the device has since called unknown."""
 
     def receive(
         self,
@@ -95,7 +98,18 @@ class Telemetry:
         if not accepted:
             return None
         self.measurements[name] = known | {key: Measured(value, at) for key, value in accepted.items()}
+        self._withdrawn -= {(name, key) for key in accepted}
         return Reading(**accepted)
+
+    def withdraw(self, name: str, keys: Iterable[str], now: float, time: float | None = None) -> None:
+        """The device does not know these fields any more, so nothing may be steered by their last values.
+
+        A state of charge is bridged from its last measurement, as in a silence. A restriction is not lifted.
+        """
+        known, at = self.measurements.get(name, {}), now if time is None else time
+        self._withdrawn |= {
+            (name, key) for key in keys if key in known and known[key].at <= at and key not in _RESTRICTIONS
+        }
 
     def reject(self, name: str, fault: str, now: float) -> None:
         self._rejections[name] = _Rejection(
@@ -115,7 +129,11 @@ class Telemetry:
             return None
         oldest = now - self._settings.stale_after
         lasting = ("available", "running") if _latest(fields) >= oldest else ("available",)
-        values: dict[str, Any] = {key: value for key, (value, at) in fields.items() if at >= oldest or key in lasting}
+        values: dict[str, Any] = {
+            key: value
+            for key, (value, at) in fields.items()
+            if (at >= oldest or key in lasting) and (name, key) not in self._withdrawn
+        }
         return Reading(**values) if values else None
 
     def reported_at(self, name: str, key: str | None = None) -> float:
@@ -125,6 +143,10 @@ class Telemetry:
     def has_reported(self, name: str, since: float, *, any_field: bool = False) -> bool:
         """Its power, unless `any_field`."""
         return self.reported_at(name, None if any_field else "power_kw") > since
+
+    def is_interrupted(self, name: str, now: float) -> bool:
+        """Its power has become unknown so lately that the next reading may well bring it back."""
+        return (name, "power_kw") in self._withdrawn and self.has_reported(name, now - self._settings.stale_after)
 
     def knows_soc(self, name: str, now: float) -> bool:
         """Measured lately, or not so long ago that an estimate from the power cannot bridge the gap."""

@@ -26,6 +26,12 @@ BASE = {"version": 1, "name": "home", "timezone": "UTC", "currency": "EUR", "ass
 BASE |= {"buses": {"site": "electricity", "heat": "heat"}}
 
 
+def readings(site, topic, payload):
+    """Those that hold a value."""
+    reports = devices.incoming(site, topic, payload)
+    return [(name, report.reading) for name, report in reports if report.reading != Reading()]
+
+
 def merged(base, change):
     if not (isinstance(base, dict) and isinstance(change, dict)):
         return change
@@ -54,8 +60,8 @@ def test_the_manuals_first_example_sends_what_the_manual_says():
     ((topic, payload),) = devices.outgoing(site, "battery", Setpoint(power_kw=-2.5))
     assert topic == "inverter/set"
     assert f"`{payload}`" in MANUAL
-    assert devices.incoming(site, "inverter/power", b"2500") == [("battery", Reading(power_kw=-2.5))]
-    assert devices.incoming(site, "inverter/state", b'{"battery": {"soc": 0.5}}') == [("battery", Reading(soc_pct=50))]
+    assert readings(site, "inverter/power", b"2500") == [("battery", Reading(power_kw=-2.5))]
+    assert readings(site, "inverter/state", b'{"battery": {"soc": 0.5}}') == [("battery", Reading(soc_pct=50))]
     assert devices.outgoing(site, "grid", Setpoint(power_kw=1)) == []
 
 
@@ -66,9 +72,9 @@ def test_a_victron_discharges_by_a_negative_ac_input():
     assert ("R/c0619ab00000/vebus/276/Soc", "") in devices.polls(site)
     soc = "N/c0619ab00000/vebus/276/Soc"
     assert soc in devices.subscriptions(site)
-    assert devices.incoming(site, soc, b'{"value": 81.5}') == [("battery", Reading(soc_pct=81.5))]
-    assert devices.incoming(site, soc, b'{"value": null}') == []  # the value is invalid
-    assert devices.incoming(site, soc, b"") == []  # the device has gone
+    assert readings(site, soc, b'{"value": 81.5}') == [("battery", Reading(soc_pct=81.5))]
+    assert readings(site, soc, b'{"value": null}') == []  # the value is invalid
+    assert readings(site, soc, b"") == []  # the device has gone
 
 
 def test_a_broker_like_a_secured_venus_is_trusted_by_its_own_certificate_and_name(real_servers, tmp_path):
@@ -106,8 +112,8 @@ def test_a_zigbee_plug_gets_its_toggling_timer_only_when_it_is_switched_on():
     ((_, payload),) = devices.outgoing(site, "heater", Setpoint(power_kw=2, running=True), valid_for_s=0)
     assert json.loads(payload)["countdown"] == 1
     state = b'{"current": 8.7, "energy": 12.1, "linkquality": 90, "power": 1985, "state": "ON", "voltage": 229}'
-    assert devices.incoming(site, "zigbee2mqtt/heater", state) == [("heater", Reading(power_kw=1.985, running=True))]
-    assert devices.incoming(site, "zigbee2mqtt/heater", b'{"state": "OFF"}') == [("heater", Reading(running=False))]
+    assert readings(site, "zigbee2mqtt/heater", state) == [("heater", Reading(power_kw=1.985, running=True))]
+    assert readings(site, "zigbee2mqtt/heater", b'{"state": "OFF"}') == [("heater", Reading(running=False))]
 
 
 @pytest.mark.parametrize(
@@ -143,9 +149,9 @@ def test_bare_values_are_sent_bare():
 )
 def test_a_number_is_found_and_unknown_is_never_zero(field, payload, power_kw):
     site = battery_with(telemetry={"power": {"topic": "t", "field": field, "unit": "kW"}})
-    assert devices.incoming(site, "t", payload) == (
-        [] if power_kw is None else [("battery", Reading(power_kw=power_kw))]
-    )
+    assert readings(site, "t", payload) == ([] if power_kw is None else [("battery", Reading(power_kw=power_kw))])
+    ((_, report),) = devices.incoming(site, "t", payload)
+    assert report.unknown == ("power_kw",) * (power_kw is None)
 
 
 @pytest.mark.parametrize(
@@ -165,13 +171,13 @@ def test_a_number_is_found_and_unknown_is_never_zero(field, payload, power_kw):
 def test_an_unreadable_message_names_its_mapping(field, payload, words):
     site = battery_with(telemetry={"power": {"topic": "t", "field": field, "unit": "kW"}})
     with pytest.raises(ValueError, match=f"assets.battery.device.telemetry.power: .*{words}"):
-        devices.incoming(site, "t", payload)
+        readings(site, "t", payload)
 
 
 @pytest.mark.parametrize(("payload", "available"), [(b"Online", True), (b"0", False), (b"1.0", True), (b"OFF", False)])
 def test_usual_words_need_no_keys(payload, available):
     site = battery_with(telemetry={"available": {"topic": "t"}})
-    assert devices.incoming(site, "t", payload) == [("battery", Reading(available=available))]
+    assert readings(site, "t", payload) == [("battery", Reading(available=available))]
 
 
 POWER = {"topic": "t", "unit": "W"}
@@ -182,7 +188,7 @@ def test_a_stores_live_limits_are_mapped():
         "max_charge_power": POWER | {"field": "in", "invert": True},
         "max_discharge_power": POWER | {"field": "out"},
     }
-    heard = devices.incoming(battery_with(telemetry=limits), "t", b'{"in": -1500, "out": 0}')
+    heard = readings(battery_with(telemetry=limits), "t", b'{"in": -1500, "out": 0}')
     assert heard == [("battery", Reading(max_charge_kw=1.5, max_discharge_kw=0))]
 
 

@@ -107,3 +107,40 @@ def test_a_generator_is_heard_before_it_is_told_to_stop(rig_of):
     rig.devices.silent.clear()
     rig.run(1)
     assert {each["running"] for each in rig.setpoints("diesel")} == {True}
+
+
+def test_the_trim_does_not_steer_by_a_meter_that_says_it_does_not_know(rig_of):
+    rig = rig_of({"grid": {"max_import_kw": 25}, "diesel": None}, soc_pct=80)
+    planned_kw = rig.told("battery")
+    rig.devices.demand_kw["load"] = 60
+    rig.run(10, stride=1)
+    assert rig.told("battery") > planned_kw + 10
+    rig.solver_is_slow = True
+    rig.devices.extra["grid"], rig.devices.demand_kw["load"] = {"power_kw": None}, 20
+    rig.run(1)
+    assert rig.told("battery", "power_kw", "source") == (planned_kw, "plan")
+    rig.devices.extra, rig.devices.demand_kw["load"] = {}, 60
+    rig.run(10, stride=1)
+    assert rig.told("battery") > planned_kw + 10
+
+
+def test_a_store_that_knows_nothing_is_bridged_by_its_setpoint_and_keeps_its_limit(rig_of):
+    rig = rig_of(soc_pct=80)
+    rig.override("battery", 38)
+    rig.devices.extra["battery"] = {"max_discharge_kw": 19, "power_kw": 0}
+    rig.run(1)
+    rig.devices.extra["battery"] = dict.fromkeys(["power_kw", "soc_pct", "max_discharge_kw"])
+    rig.run(60, stride=1)
+    assert rig.told("battery") == 19
+    believed_pct = rig.loop.dispatcher.monitor.levels_pct(rig.now)["battery"]
+    assert believed_pct == pytest.approx(rig.devices.soc_pct["battery"], abs=0.01)
+
+
+def test_failed_reads_do_not_hide_a_device_that_does_not_follow(rig_of):
+    rig = rig_of(soc_pct=80)
+    rig.override("battery", 40)
+    rig.devices.stuck_kw["battery"] = 0
+    for turn in range(16):
+        rig.devices.extra["battery"] = {"power_kw": None, "soc_pct": None} if turn % 2 else {}
+        rig.run(15)
+    assert "not_following" in rig.problems
