@@ -5,10 +5,13 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from gridhelm.adapters.mqtt.inbox import Message
 from gridhelm.models.assets import Asset, Device
 from gridhelm.models.site import Site
 
 DISCOVERY_PREFIX = "homeassistant"
+BIRTH = Message(f"{DISCOVERY_PREFIX}/status", b"online")
+"""What Home Assistant publishes once it has started. A copy that the broker had retained is no news."""
 
 Entity = tuple[str, str, dict[str, Any]]
 """Its platform, a key without hyphens, and its configuration. `~` in a topic stands for its device's topic."""

@@ -1,7 +1,10 @@
 """`gridhelm status`."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from gridhelm.models.core.errors import ServiceError
 from gridhelm.scheduler.cli.common import JsonOption, SiteArgument, out, print_json
@@ -13,7 +16,19 @@ if TYPE_CHECKING:
 _RETAINED_WITHIN_S = 3
 
 
-def command(site_path: SiteArgument, as_json: JsonOption = False) -> None:
+class Unhealthy(StrEnum):
+    OFFLINE = "offline"
+    DEGRADED = "degraded"
+
+
+def command(
+    site_path: SiteArgument,
+    fail_on: Annotated[
+        Unhealthy | None,
+        typer.Option(help="For a monitor: exit with status 1 if the daemon is in this state or worse."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
     """Show what the running daemon reports: its state, problems, setpoints, peaks and orders."""
     from gridhelm.adapters.config.site_file import load_site
 
@@ -23,6 +38,8 @@ def command(site_path: SiteArgument, as_json: JsonOption = False) -> None:
         print_json(status)
     else:
         _show(site, status)
+    if fail_on and status["state"] in (fail_on, Unhealthy.OFFLINE):
+        raise typer.Exit(1)
 
 
 def _fetch(site: "Site") -> dict[str, Any]:
@@ -71,6 +88,8 @@ def _show(site: "Site", status: dict[str, Any]) -> None:
     if "cost_today" in status:
         saved = f", {money(status['saving_today'], site.currency)} saved" if "saving_today" in status else ""
         lines.append(f"Today:      {money(status['cost_today'], site.currency)}{saved}")
+    if "emissions_today_kg" in status:
+        lines.append(f"Emissions:  {figure(status['emissions_today_kg'])} kg of CO₂ today")
     if "endurance_h" in status:
         lines.append(f"Endurance:  {figure(status['endurance_h'])} h as an island")
     for name, feed in status.get("feeds", {}).items():

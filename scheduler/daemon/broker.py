@@ -3,6 +3,7 @@
 import threading
 
 from gridhelm.adapters.mqtt import Link, Topics, devices
+from gridhelm.adapters.mqtt.home_assistant import BIRTH
 from gridhelm.adapters.mqtt.payloads import dump
 from gridhelm.models.site import Site
 from gridhelm.scheduler.daemon.status.reporting import offline_status
@@ -28,11 +29,17 @@ class Broker:
             keep_retain_flag=True,
             largest_packet=LARGEST_PACKET,
         )
+        births = {BIRTH.topic} if site.mqtt.home_assistant else set()
         self.meters = Link(
-            site.mqtt, f"{name}.meters", self._telemetry_topics, wake=wake, largest_packet=LARGEST_PACKET
+            site.mqtt,
+            f"{name}.meters",
+            self._telemetry_topics,
+            wake=wake,
+            largest_packet=LARGEST_PACKET,
+            optional=births,
         )
         self.control.inbox.expected = {topic for asset in site.assets for topic in self._topics.orders(asset)}
-        self.meters.inbox.expected = self._telemetry_topics
+        self.meters.inbox.expected = self._telemetry_topics | births
 
     def start(self) -> None:
         self.meters.start()

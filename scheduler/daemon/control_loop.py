@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gridhelm.adapters.influx import Recorder
 from gridhelm.adapters.mqtt import Message
+from gridhelm.adapters.mqtt.home_assistant import BIRTH
 from gridhelm.models.control.decision import Decision, Memory, Snapshot
 from gridhelm.models.core.spec import MINUTE, format_duration
 from gridhelm.models.site import Site
@@ -180,6 +181,8 @@ class ControlLoop:
         handler, before, peaks_revision = self._orders, self._orders.book.orders, self.peaks.revision
         for message in telemetry:
             with self.events.handling(message.topic, self.now):
+                if message == BIRTH:
+                    self.publisher.announce(self.now)
                 for accepted in self._receiver.receive(message, self.now):
                     self._recorder.telemetry(*accepted)
         for message in orders:

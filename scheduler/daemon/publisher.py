@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from gridhelm.adapters.mqtt import Topics, devices
 from gridhelm.adapters.mqtt.home_assistant import discovery_messages
 from gridhelm.adapters.mqtt.payloads import dump, write_setpoint
+from gridhelm.models.core.spec import MINUTE
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.site import Site
 from gridhelm.scheduler.daemon.orders.book import OrderBook, Reply, order_json
@@ -23,15 +24,23 @@ class Publisher:
 
     def __init__(self, site: Site, sink: MessageSink) -> None:
         self._site, self._sink, self._topics = site, sink, Topics(site)
-        self._retained: dict[str, str] = dict(discovery_messages(site)) if site.mqtt.home_assistant else {}
+        self._discovery = discovery_messages(site) if site.mqtt.home_assistant else []
+        self._retained = dict(self._discovery)
         self._polls = devices.polls(site)
-        self._polled_at = -math.inf
+        self._polled_at = self._announced_at = -math.inf
         self.setpoints_sent = 0
 
     def resend_retained(self) -> None:
         for topic, payload in self._retained.items():
             self._sink.publish(topic, payload, retain=True)
         self._polled_at = -math.inf
+
+    def announce(self, now: float) -> None:
+        """To a Home Assistant that has started. Once a minute at most, so that setpoints never queue behind it."""
+        if abs(now - self._announced_at) >= MINUTE:
+            self._announced_at = now
+            for topic, payload in self._discovery:
+                self._sink.publish(topic, payload, retain=True)
 
     def setpoints(self, leases: Mapping[str, Lease]) -> None:
         valid_for = self._site.mqtt.valid_for

@@ -18,9 +18,16 @@ START = 1767628800  # 2026-01-05 16:00 UTC
 MANUAL = (Path(__file__).parents[2] / "docs/deployment.md").read_text(encoding="utf-8")
 SERIES = {"price": [0.1, 0.2, 0.4, 0.3], "demand": [60, 70, 80, 60], "sun": [10, 5, 0, 0]}
 STORE = {"capacity_kwh": 100, "max_charge_kw": 20, "max_discharge_kw": 20, "soc_initial_pct": 50}
+USERS = ["gridhelm", "operator", "gateway", "homeassistant"]
 DEMAND = {"facilities": {"price": 1, "min_kw": 200}}
 ASSETS = {
-    "grid": {"type": "grid", "import_price": "price", "export_price": 0.05, "demand_charges": DEMAND},
+    "grid": {
+        "type": "grid",
+        "import_price": "price",
+        "export_price": 0.05,
+        "co2_kg_per_kwh": 0.4,
+        "demand_charges": DEMAND,
+    },
     "offices": {"type": "load", "demand": "demand", "shift": {"max_pct": 10}},
     "pv": {"type": "renewable", "available": "sun"},
     "battery": {"type": "storage", **STORE},
@@ -66,7 +73,7 @@ def hour(real_servers, tmp_path_factory, certificates):
     orders = "".join(f"topic write gridhelm/yard/{order}/set\n" for order in ("outage", "asset/+/+"))
     acl = f"\n{gateway}{orders}topic read gridhelm/yard/#\n"
     with (
-        DeployedBroker(folder / "broker", certificates, ["gridhelm", "operator", "gateway"], more_acl=acl) as broker,
+        DeployedBroker(folder / "broker", certificates, USERS, more_acl=acl) as broker,
         InfluxDB(folder / "influx", admin=("admin", "staple"), tls=certificates) as database,
         WebServer() as web,
         session(MqttSettings(**broker.login("operator")), ["#"], timeout_s=60) as operator,
@@ -86,6 +93,11 @@ def hour(real_servers, tmp_path_factory, certificates):
             assert not run.order("asset/diesel/override/set", {"power_kw": 500})["accepted"]
             assert run.order("asset/oven/job/set", {"energy_kwh": 5, "for": "3h"})["accepted"]
             assert run.order("asset/grid/peak/set", {"peak_kw": 150})["accepted"]
+            with session(MqttSettings(**broker.login("homeassistant")), timeout_s=60) as home_assistant:
+                for _ in range(2):
+                    home_assistant.publish("homeassistant/status", "online")
+                assert home_assistant.flush(60)
+            run.devices.reports_sent += 2  # so that the daemon is awaited until it has heard them
             let_pass(16)
             calm, respond = run.now - 60, run.devices.respond
 

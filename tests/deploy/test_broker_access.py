@@ -28,6 +28,7 @@ EVERYTHING = ORDERS | FROM_DAEMON | TELEMETRY
 WRITES = {
     "gridhelm": FROM_DAEMON,
     "operator": ORDERS,
+    "homeassistant": ORDERS - {"asset/grid/peak/set"},
     "gridhelm-bridge": TELEMETRY,
     "battery": {"asset/battery/telemetry"},
     "diesel": {"asset/diesel/telemetry"},
@@ -73,6 +74,18 @@ def test_who_may_write_and_read_what(broker):
         setpoints = {(f"asset/{name}/setpoint", "gridhelm") for name in ("battery", "diesel")}
         assert heard_until_the_end(links["gridhelm-bridge"]) == setpoints
         assert heard_until_the_end(links["battery"]) == {("asset/battery/setpoint", "gridhelm")}
+
+
+def test_home_assistant_can_delete_an_entity(broker):
+    gone, kept = (f"homeassistant/sensor/gridhelm_yard/{key}/config" for key in ("gone", "kept"))
+    for user, topic, payload in (("gridhelm", gone, "{}"), ("gridhelm", kept, "{}"), ("homeassistant", gone, "")):
+        with connect(broker, user) as link:
+            link.publish(topic, payload, retain=True)
+            assert (link.flush(60), link.problem) == (True, None)
+    with connect(broker, "homeassistant", ["homeassistant/#"]) as link:
+        link.publish("homeassistant/status", "end")
+        assert heard_until_the_end(link) == {(kept, "{}")}
+        link.publish(kept, "", retain=True)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 
 import pytest
 from jinja2 import Environment, StrictUndefined
@@ -17,7 +18,7 @@ def entities(hour):
     """By platform and object id, with `~` expanded."""
     found = {}
     for topic, payload, _ in hour.heard:
-        if topic.startswith("homeassistant/"):
+        if topic.startswith("homeassistant/") and topic != "homeassistant/status":
             match = re.fullmatch(r"homeassistant/(\w+)/gridhelm_yard/([\w-]+)/config", topic)
             config = json.loads(payload)
             topics = {key: value.replace("~", config["~"]) for key, value in config.items() if key.endswith("_topic")}
@@ -39,6 +40,11 @@ def test_each_entity_is_unique_and_belongs_to_a_device(hour, entities):
     assert len({config["unique_id"] for config in entities.values()}) == len(entities)
     devices = {config["device"]["name"] for config in entities.values()}
     assert devices == {"yard", *(f"yard {name}" for name in hour.site.assets)}
+
+
+def test_a_start_of_home_assistant_has_the_entities_announced_again_but_not_twice(hour, entities):
+    announcements = Counter(message.topic for message in hour.heard if message.topic.endswith("/config"))
+    assert list(announcements.values()) == [2] * len(entities)
 
 
 def test_each_sensor_reads_the_daemons_messages(hour, entities):

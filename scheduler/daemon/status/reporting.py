@@ -6,6 +6,7 @@ from typing import Any
 
 from gridhelm.adapters.influx import Recorder
 from gridhelm.adapters.mqtt.payloads import setpoint_json
+from gridhelm.models.accounting.bill import emissions_kg
 from gridhelm.models.control.decision import Decision
 from gridhelm.models.core.codes import Code
 from gridhelm.models.core.formatting import kw
@@ -18,6 +19,7 @@ from gridhelm.scheduler.daemon.peaks.tracker import PeakTracker
 from gridhelm.scheduler.daemon.persistence import JournalEntry, Persistence, SavedPlan
 from gridhelm.scheduler.daemon.publisher import Publisher
 from gridhelm.scheduler.daemon.status.alarms import EventLog, alarm_text
+from gridhelm.scheduler.daemon.status.daily_cost import has_emissions
 from gridhelm.scheduler.dispatch.alarm import Alarm
 from gridhelm.scheduler.dispatch.dispatcher import Dispatcher
 
@@ -64,12 +66,14 @@ class Reporter:
         self.feeds: Mapping[str, Mapping[str, Any]] = {}
         """The state of each, which only the shell can see."""
         self._outcome: CycleOutcome | None = None
-        self._cycle_figures: Mapping[str, float] = {}
+        self._cycle_figures: dict[str, float] = {}
         self._reported: object = None
 
     def cycle(self, outcome: CycleOutcome, figures: Mapping[str, float], now: float) -> None:
         self._outcome, self._cycle_figures = outcome, {**outcome.figures, **figures}
         if isinstance(decision := outcome.result, Decision):
+            if has_emissions(self._site):
+                self._cycle_figures["planned_emissions_kg"] = emissions_kg(self._site, decision.plan)
             self._recorder.plan(decision.plan, "corrective", now)
             if decision.day_ahead:
                 self._recorder.plan(decision.day_ahead, "day_ahead", now)

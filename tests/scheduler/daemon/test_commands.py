@@ -12,6 +12,7 @@ from gridhelm.scheduler.cli import operating, status
 from gridhelm.scheduler.cli.main import build_app
 from gridhelm.scheduler.daemon import Daemon, SimulatedClock
 from gridhelm.scheduler.daemon.cycles.worker import SolverWorker
+from tests.commands import gridhelm
 from tests.scheduler.daemon.live import Bystander, mqtt_section
 from tests.scheduler.daemon.reference import at, make_site, site_document
 
@@ -63,6 +64,21 @@ def test_without_a_daemon_nothing_is_taken_for_done_or_alive(invoke, mosquitto, 
     mosquitto.stop()
     with pytest.raises(ServiceError, match="cannot be reached"):
         invoke("status")
+
+
+def test_a_monitor_can_tell_the_state_by_the_exit_status(invoke, mosquitto, tmp_path):
+    flags = [], ["--fail-on", "offline"], ["--fail-on", "degraded"]
+    for state, age_s, expected in [
+        ("online", 0, [0, 0, 0]),
+        ("degraded", 0, [0, 0, 1]),
+        ("offline", 0, [0, 1, 1]),
+        ("online", 3600, [0, 1, 1]),
+    ]:
+        with Bystander(mosquitto) as broker:
+            broker.ready().send("status", {"state": state, "time": iso(time.time() - age_s)}, retain=True)
+        outcomes = [gridhelm("status", tmp_path / "site.yaml", "--json", *flag) for flag in flags]
+        assert [outcome.status for outcome in outcomes] == expected
+        assert {outcome.json["state"] for outcome in outcomes} == {"offline" if age_s else state}
 
 
 def test_a_reload_to_another_prefix_takes_leave_of_the_old_one_and_a_new_name_is_refused(
