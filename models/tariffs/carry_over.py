@@ -5,6 +5,7 @@ All that is kept is a lower bound on the true demand: a peak that is taken for h
 
 from collections.abc import Iterator, Mapping
 from itertools import zip_longest
+from math import ceil
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -100,18 +101,17 @@ def _dated_peaks(charge: DemandCharge, basis: TallyBasis, old: Tally, now: float
     """The old peaks that would have counted, each with a moment in its period."""
     metering, old_periods, new = charge.metering, basis.periods, TallyBasis.of(charge)
     # The energy of an old interval lies in so many new ones, of which the highest has at least its share.
-    spread = -(-basis.interval // new.interval) + (
-        max(basis.interval, new.interval) % min(basis.interval, new.interval) > 0
-    )
+    are_nested = not max(basis.interval, new.interval) % min(basis.interval, new.interval)
+    spread = ceil(basis.interval / new.interval) + (not are_nested)
     share = basis.interval / (spread * new.interval)
     all_count = new.windows in (None, basis.windows)
     began = old.period_start or old_periods.start(now)
 
     def placed(start: float, end: float) -> float | None:
-        """Where only the billing day has moved, a month stays that month."""
-        if basis.period == new.period or charge.periods.number(start) == charge.periods.number(end - 1):
-            return (start + end) / 2
-        return None
+        """A month that straddles two new ones is kept for the ratchet, but never taken for the present one."""
+        if charge.periods.number(start) == charge.periods.number(end - 1):
+            return start
+        return min((start + end) / 2, charge.periods.start(now) - 1) if basis.period == new.period else None
 
     for peak in old.peaks:
         if peak.at is not None:

@@ -85,6 +85,7 @@ def test_the_two_fields_of_the_first_release_become_a_tally():
         ({"period": "year"}, [200], False),
         ({"period": "day"}, [0, 60, 0, 0, 0, 0, 0, 100], False),
         ({"billing_day": 5}, [60, 120, 200], False),
+        ({"billing_day": 12}, [100, 200], False),  # May's peak may have come before the 12th
     ],
 )
 def test_a_changed_charge_keeps_what_is_certain(changes, expected, is_whole):
@@ -142,7 +143,8 @@ def test_rebuilding_finds_what_metering_did_and_carrying_over_never_finds_more(s
         again = with_rebuilt(charge, charge.meter.at(None, now), found, now)
         assert charge.measured_kw(again) == approx(charge.measured_kw(metered))
         assert sum(again.past_kw) == approx(sum(metered.past_kw))
-        others = {name: each for name, each in old.items() if name != charge.name and each[0].period == "day"}
-        assert charge.measured_kw(carried_over(charge, others, now)[0]) <= charge.measured_kw(metered) + 1e-9 or (
-            now != charge.metering.interval_at(now)[0]
-        )
+        others = {name: each for name, each in old.items() if name != charge.name}
+        closed = charge.meter.at(metered, charge.metering.interval_at(now)[1] - 1)
+        under_way_kw = closed.interval_kwh * H / charge.metering.interval
+        most_kw = charge.terms.measured_kw([under_way_kw, *(peak.kw for peak in metered.peaks)])
+        assert charge.measured_kw(carried_over(charge, others, now)[0]) <= most_kw + 1e-9
