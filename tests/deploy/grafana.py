@@ -1,8 +1,10 @@
 """Stands in for Grafana: it expands the macros of the shipped queries, and evaluates the alert rules."""
 
 import json
+import math
 import operator
 import re
+from collections import defaultdict
 from pathlib import Path
 
 from ruamel.yaml import YAML
@@ -11,10 +13,11 @@ FILES = Path(__file__).parents[2] / "deploy/grafana"
 DASHBOARDS = {path.stem: json.loads(path.read_text()) for path in sorted(FILES.glob("dashboards/*.json"))}
 (DATASOURCE,) = YAML(typ="safe").load(FILES / "provisioning/datasources/gridhelm.yaml")["datasources"]
 (ALERTS,) = YAML(typ="safe").load(FILES / "provisioning/alerting/gridhelm.yaml")["groups"]
+TAGS = ("asset", "charge", "series")
 
 
 def seconds(duration):
-    return int(duration[:-1]) * {"s": 1, "m": 60, "h": 3600}[duration[-1]]
+    return int(duration[:-1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[duration[-1]]
 
 
 def panel(dashboard, title):
@@ -22,10 +25,10 @@ def panel(dashboard, title):
     return found
 
 
-def expand(query, now, start, end, site="", assets=()):
+def expand(query, now, start, end, site="", assets=(), interval="1m"):
     for macro, text in {
         "$timeFilter": f"time >= {start * 1000}ms and time <= {end * 1000}ms",
-        "$__interval": "1m",
+        "$__interval": interval,
         "$site": re.escape(site),
         "$asset": f"({'|'.join(map(re.escape, assets))})",
         "now()": f"{now}s",
@@ -39,6 +42,38 @@ def show(server, dashboard, query, now, site, assets):
     """The rows that a query gives in its dashboard's default time range."""
     start, end = (now + seconds(DASHBOARDS[dashboard]["time"][edge][3:] or "0s") for edge in ("from", "to"))
     return server.query(expand(query, now, start, end, site, assets))
+
+
+def drawn(server, panel, target, now, start, interval, site, assets):
+    """The spans that a panel over time draws, as (start, end, value).
+
+    A value stands until the next row, or in a state timeline until the range ends. A null ends it, unless the values
+    on both sides are less than `spanNulls` apart.
+    """
+    config = panel["fieldConfig"]
+    custom = dict(config["defaults"]["custom"])
+    for override in config["overrides"]:
+        if re.search(override["matcher"]["options"].strip("/"), target["alias"]):
+            custom |= {change["id"].removeprefix("custom."): change["value"] for change in override["properties"]}
+    interval = max(interval, panel.get("interval", "0s"), key=seconds)
+    series = defaultdict(list)
+    for row in server.query(expand(target["query"], now, start, now, site, assets, interval)):
+        (column,) = row.keys() - {"time", *TAGS}
+        series[tuple(map(row.get, TAGS))].append((row["time"], row[column]))
+    spans = []
+    for rows in series.values():
+        for index, (time, value) in enumerate(rows):
+            later = rows[index + 1 :]
+            if value is None:
+                continue
+            known = next((moment for moment, other in later if other is not None), math.inf)
+            if custom.get("drawStyle") == "points":
+                spans.append((time, time, value))
+            elif known - time < custom.get("spanNulls", 0) / 1000 or (later and later[0][0] == known):
+                spans.append((time, known, value))
+            elif panel["type"] == "state-timeline":
+                spans.append((time, later[0][0] if later else now, value))
+    return spans
 
 
 def sites_in_breach(server, rule, now):
