@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import cycle
 
 import numpy as np
@@ -68,9 +69,11 @@ def flow_traces(site: Site, plan: Plan, buses: Collection[str]) -> list[Trace]:
     """Each asset's net flow into a set of buses, in the order of stacking. Without what is shed they sum to zero."""
     zero = np.zeros(len(plan.timeline))
     flows: list[tuple[Legend, str, Floats]] = []
-    vented_kw = zero
+    vented_kw, value_of = zero, partial(evaluate, series=plan.series, timeline=plan.timeline)
     for name, asset in site.assets.items():
-        injections = asset.injections_kw(plan.assets[name]["power_kw"])
+        injections = asset.injections_in(
+            plan.assets[name]["power_kw"], lambda key: evaluate(key, plan.series, plan.timeline)
+        )
         here = {bus: kw for bus, kw in injections.items() if bus in buses}
         flows.append((asset.legend, name, sum(here.values(), zero)))
         vented_kw = sum((kw for bus, kw in here.items() if site.buses[bus].vent), vented_kw)

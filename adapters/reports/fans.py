@@ -25,6 +25,8 @@ _UNITS = {
     Quantity.IRRADIANCE: "kW/m²",
     Quantity.EMISSIONS: "kg/kWh",
     Quantity.LIGHTNING: "strikes/h",
+    Quantity.FRACTION: "fraction",
+    Quantity.RATIO: "ratio",
 }
 
 

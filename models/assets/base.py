@@ -2,7 +2,7 @@
 
 import inspect
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, get_args
 from zoneinfo import ZoneInfo
 
@@ -90,6 +90,15 @@ class Asset(Spec):
     @abstractmethod
     def injections_kw(self, power_kw: Floats) -> dict[str, Floats]:
         """What it puts on each bus at this power. What it draws is negative."""
+
+    @property
+    def has_steady_yields(self) -> bool:
+        """False where they vary in time, so that `injections_kw` is only typical."""
+        return True
+
+    def injections_in(self, power_kw: Floats, value_of: Callable[[Value], Floats]) -> dict[str, Floats]:
+        """The same at the times for which `value_of` gives the keys that vary."""
+        return self.injections_kw(power_kw)
 
     @property
     def supplied_buses(self) -> frozenset[str]:

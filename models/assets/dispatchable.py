@@ -16,15 +16,20 @@ from gridhelm.models.assets.device import (
     Switchable,
     instead,
 )
+from gridhelm.models.assets.fuel_curve import check_fuel_curve
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.codes import Code
+from gridhelm.models.core.curves import Curve
 from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.site_facts import SiteFacts
-from gridhelm.models.core.spec import HOUR, Duration, NonNegative, Positive, Spec
+from gridhelm.models.core.spec import HOUR, MINUTE, Duration, NonNegative, Positive, Spec
 from gridhelm.models.core.state import AssetState, Reading
 from gridhelm.models.core.timeline import next_midnight
-from gridhelm.models.core.values import Emissions, Price
+from gridhelm.models.core.values import Emissions, Price, stated_amounts
+
+START_GRACE_S = MINUTE
+"""A unit that gives power within so long of a step's start counts for that step."""
 
 
 class Initial(Spec):
@@ -48,6 +53,10 @@ class Dispatchable(Switchable):
     daily_energy_kwh: NonNegative | None = None
     co2_kg_per_kwh: Emissions = 0
     initial: Initial = Initial()
+    start_time: Duration = 0
+    """It gives power so long after it is told to run."""
+    fuel_curve: Curve | None = None
+    """Points of kW and fuel per hour. `fuel_price` is then per unit of that fuel."""
 
     @model_validator(mode="after")
     def _check_powers(self) -> Self:
@@ -59,7 +68,17 @@ class Dispatchable(Switchable):
         if self.initial.running and power_kw is not None and not self.min_kw <= power_kw <= self.max_kw:
             limits = f"{self.min_kw:g} and {self.max_kw:g}"
             raise SpecError(("initial", "power_kw"), f"a running unit gives between min_kw and max_kw, {limits}")
+        if self.fuel_curve:
+            check_fuel_curve(self.fuel_curve, self.max_kw)
+            if min(stated_amounts(self.fuel_price), default=0) < 0:
+                raise SpecError(("fuel_price",), "with a fuel_curve, the price of the fuel must be at least 0")
         return self
+
+    def earliest_power(self, state: AssetState, now: float) -> float:
+        """The start of the first step in which a plan made now may count on it."""
+        if not self.start_time or (state.running and state.available):
+            return -math.inf
+        return min(state.ready_at or math.inf, now + self.start_time) - START_GRACE_S
 
     def ramp_kw(self, hours: Floats) -> Floats:
         """The most that the output of a running unit changes from one step to the next."""
@@ -109,7 +128,8 @@ class Dispatchable(Switchable):
         return self._within_budget(self._keeping_times(wanted, state, now, facts), state, now, facts)
 
     def _keeping_times(self, wanted: Setpoint, state: AssetState, now: float, facts: SiteFacts) -> Setpoint:
-        if not self.is_switched or bool(wanted.running) == state.running or now >= (until := self.owed_until(state)):
+        until = self.owed_until(state) - (0 if state.running else self.start_time)
+        if not self.is_switched or bool(wanted.running) == state.running or now >= until:
             return wanted
         clock = f"{datetime.fromtimestamp(until, facts.zone):%H:%M}"
         if state.running:

@@ -12,7 +12,9 @@ from gridhelm.models.assets.base import (
     priced,
 )
 from gridhelm.models.assets.store import Store
+from gridhelm.models.assets.store_rules import keep_curves, keep_daily_cycles
 from gridhelm.models.core.arrays import Floats
+from gridhelm.models.core.curves import section
 from gridhelm.models.core.plan import Columns
 from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import DAY
@@ -20,6 +22,7 @@ from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline, wall_clock
 from gridhelm.models.formulation.headroom import Headroom
 from gridhelm.models.formulation.inputs import Inputs
+from gridhelm.models.formulation.piecewise import piecewise
 from gridhelm.models.formulation.weights import Penalty
 
 if TYPE_CHECKING:
@@ -44,10 +47,14 @@ class Storage(Store):
     def headroom_kw(self, room: Headroom) -> "Mapping[str, Operand]":
         """It can stop charging, and discharge what it holds at the step's end for as long as the reserve must last."""
         name, own = room.own.name, room.own
-        usable_kwh = own.variables["within_band"] - self.kwh(self.soc_min_pct)
+        usable_kwh = own.variables["within_band"] - self._minimum_kwh(room.block, name)
         gives = room.block.variable(f"{name} gives", room.applies * room.rating(self.max_discharge_kw))
         energy_limit_kw = own.variables["discharge"] + usable_kwh * (self.discharge_efficiency / room.hours)
         room.block.at_most(f"{name} energy", gives, room.applies * energy_limit_kw)
+        if self.discharge_curve:
+            corners = section(self.discharge_curve, 0, 100, self.max_discharge_kw)
+            curve_kw = piecewise(room.block, f"{name} curve", own.outputs["soc_pct"], corners, own.rated(1), sign=1)
+            room.block.at_most(f"{name} curve", gives, curve_kw)
         return {self.bus: gives - own.outputs["power_kw"]}
 
     def formulate(self, block: "Block") -> None:
@@ -56,7 +63,7 @@ class Storage(Store):
         charge = self._add_flow(block, "charge", self.min_charge_kw, self.max_charge_kw, sign=-1)
         discharge = self._add_flow(block, "discharge", self.min_discharge_kw, self.max_discharge_kw, sign=1)
         block.exclusive(charge, discharge)
-        level = block.variable("within_band", self.kwh(self.soc_max_pct), self.kwh(self.soc_min_pct), rated=True)
+        level = block.variable("within_band", self.kwh(self.soc_max_pct), self._minimum_kwh(block, name), rated=True)
         if block.structure(lambda p: p.terms_of(name).opens_freely):
             opening = block.variable("opening", self.kwh(self.soc_max_pct), self.kwh(self.soc_min_pct), size=1)
             earlier = block.before(level, opening)
@@ -73,6 +80,8 @@ class Storage(Store):
         block.equal(
             "level", self.level_after(kept * earlier, charge, discharge, block.hours), level, price_as="energy_value"
         )
+        keep_curves(block, self, earlier, level)
+        keep_daily_cycles(block, self)
         self._add_terminal_value(block)
         block.pay(block.hours * (self.wear_price * discharge + self.charge_price * charge))
         # Losing energy ranks below curtailing it, or a surplus would be burnt by cycling.
@@ -115,8 +124,23 @@ class Storage(Store):
         return np.asarray(above - below)
 
     def _most_below_kwh(self, problem: Inputs, name: str) -> Floats:
-        lowest = self.kwh(min(problem.states[name].soc_pct, self.soc_min_pct))
-        return self.kwh(self.soc_min_pct) - lowest * self.retention(np.cumsum(problem.timeline.hours))
+        minimum_pct = self._minimum_pct(problem, name)
+        lowest_pct = np.minimum(problem.states[name].soc_pct, np.minimum.accumulate(minimum_pct, axis=-1))
+        kept = self.retention(np.cumsum(problem.timeline.hours))
+        return np.asarray(self.capacity_kwh * minimum_pct / 100 - self.capacity_kwh * lowest_pct / 100 * kept)
+
+    def _minimum_pct(self, problem: Inputs, name: str) -> Floats:
+        """The device itself knows only its lowest minimum. A higher one is the controller's to keep."""
+        if (given_pct := problem.terms_of(name).minimum_pct) is not None:
+            return given_pct
+        if problem.physics_only:
+            return np.full(len(problem.timeline), self.soc_min_pct)
+        return self.minimum_pct(problem.scenarios.values, problem.timeline)
+
+    def _minimum_kwh(self, block: "Block", name: str) -> "Operand":
+        if self.has_steady_minimum:
+            return self.kwh(self.soc_min_pct)
+        return block.input(f"{name} minimum", lambda p: self.capacity_kwh * self._minimum_pct(p, name) / 100)
 
     def _final_kwh(self, problem: Inputs) -> Floats:
         timeline = problem.timeline

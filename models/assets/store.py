@@ -1,12 +1,16 @@
 """The role of whatever holds energy: its level, its room to move, and the limits that protect it."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from gridhelm.models.assets.base import (
+    Changes,
+    Series,
+    daily_totals,
     energy_kwh,
 )
 from gridhelm.models.assets.device import (
@@ -17,16 +21,26 @@ from gridhelm.models.assets.device import (
 )
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.codes import Code
+from gridhelm.models.core.curves import Curve, height, highest_under
 from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.formatting import figure, kw
 from gridhelm.models.core.plan import Columns, Plan
 from gridhelm.models.core.setpoints import GridBand, Setpoint
 from gridhelm.models.core.site_facts import SiteFacts
-from gridhelm.models.core.spec import HOUR, Efficiency, NonNegative, Percent, Positive
+from gridhelm.models.core.spec import HOUR, Duration, Efficiency, NonNegative, Percent, Positive
 from gridhelm.models.core.state import AssetState, Override, Reading
 from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.core.units import Quantity
+from gridhelm.models.core.values import SeriesRef, TimeOfUse, Value, stated_amounts
 
 _TAPERS_ABOVE_PCT, _TAPERS_NEAR_PCT = 90, 3
+FULL_WITHIN_PCT = 0.04
+
+
+def _check_percent(value: Value) -> Value:
+    if not all(0 <= amount <= 100 for amount in stated_amounts(value)):
+        raise ValueError("a state of charge must lie between 0 and 100")
+    return value
 
 
 class Store(Device):
@@ -40,7 +54,8 @@ class Store(Device):
     min_discharge_kw: NonNegative = 0
     charge_efficiency: Efficiency = 1
     discharge_efficiency: Efficiency = 1
-    soc_min_pct: Percent = 0
+    soc_min: Annotated[Value, Quantity.FRACTION, AfterValidator(_check_percent)] = Field(0, alias="soc_min_pct")
+    """Where it varies, it holds at the end of each step that touches its window."""
     soc_max_pct: Percent = 100
     soc_initial_pct: Percent | None = None
     """Where a plan or a backtest starts. Absent: at `soc_min_pct`. The daemon starts from telemetry."""
@@ -51,6 +66,17 @@ class Store(Device):
     """Per kWh discharged."""
     charge_price: NonNegative = 0
     """Per kWh charged, on top of the energy's own cost."""
+    grid_charging: StrictBool = True
+    """False: it never charges while its meter imports."""
+    grid_export: StrictBool = True
+    """False: it never discharges while its meter exports."""
+    charge_curve: Curve | None = None
+    """Points of state of charge in per cent, and the most kW at it."""
+    discharge_curve: Curve | None = None
+    max_cycles_per_day: NonNegative | None = None
+    """The most discharge in a local day, in multiples of `capacity_kwh`."""
+    full_charge_every: Duration | None = None
+    """In a closed loop it reaches `soc_max_pct` at least so often."""
 
     is_two_way: ClassVar[bool] = True
     telemetry_fields: ClassVar[tuple[str, ...]] = (
@@ -65,14 +91,67 @@ class Store(Device):
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
         for low, high in (
-            ("soc_min_pct", "soc_max_pct"),
             ("soc_final_pct", "soc_max_pct"),
             ("min_charge_kw", "max_charge_kw"),
             ("min_discharge_kw", "max_discharge_kw"),
         ):
             if (getattr(self, low) or 0) > getattr(self, high):
                 raise SpecError((low,), f"{low} must not exceed {high}, which is {getattr(self, high):g}")
+        if max(stated_amounts(self.soc_min), default=0) > self.soc_max_pct:
+            raise SpecError(("soc_min_pct",), f"soc_min_pct must not exceed soc_max_pct, which is {self.soc_max_pct:g}")
         return self
+
+    @model_validator(mode="after")
+    def _check_rules(self) -> Self:
+        for way in ("charge", "discharge"):
+            curve, least_kw = getattr(self, f"{way}_curve"), getattr(self, f"min_{way}_kw")
+            if curve and not 1 < curve[-1][0] <= 100:
+                raise SpecError((f"{way}_curve",), "each point is [soc_pct, kW], with soc_pct in per cent, up to 100")
+            if curve and max(power_kw for _, power_kw in curve) < least_kw:
+                raise SpecError((f"{way}_curve",), f"it stays below min_{way}_kw, so the store could never {way}")
+        if self.full_charge_every is not None:
+            if self.full_charge_every < HOUR:
+                raise SpecError(("full_charge_every",), "this must be at least 1h. For no such rule, remove the key")
+            if not self.max_charge_kw or (self.charge_curve and not height(self.charge_curve, self.soc_max_pct - 0.01)):
+                cause = "charge_curve falls to 0 kW below soc_max_pct" if self.max_charge_kw else "max_charge_kw is 0"
+                raise SpecError(("full_charge_every",), f"the store can never be full, as {cause}")
+        return self
+
+    @property
+    def soc_min_pct(self) -> float:
+        """The lowest at any time. `minimum_pct` gives that of each step."""
+        return min(stated_amounts(self.soc_min), default=0)
+
+    @property
+    def has_steady_minimum(self) -> bool:
+        return not isinstance(self.soc_min, SeriesRef | TimeOfUse)
+
+    def minimum_pct(self, series: Series, timeline: Timeline) -> Floats:
+        """At the end of each step."""
+        if isinstance(minimum := self.soc_min, SeriesRef):
+            return np.clip(100 * series[minimum.series] * minimum.scale + minimum.offset, 0, self.soc_max_pct)
+        return minimum.highest_over(timeline) if isinstance(minimum, TimeOfUse) else np.full(len(timeline), minimum)
+
+    def present_minimum_pct(self, state: AssetState) -> float:
+        return self.soc_min_pct if state.minimum_pct is None else state.minimum_pct
+
+    @property
+    def daily_discharge_kwh(self) -> float:
+        return np.inf if self.max_cycles_per_day is None else self.max_cycles_per_day * self.capacity_kwh
+
+    def full_charge_due(self, state: AssetState, now: float) -> float:
+        return (now if state.full_at is None else state.full_at) + (self.full_charge_every or np.inf)
+
+    def curve_range_kw(self, soc_pct: float, hours: float) -> tuple[float, float]:
+        """The lowest and the highest steady power that its curves allow for so long. They may be infinite."""
+        charge_kw = discharge_kw = np.inf
+        if self.charge_curve or self.discharge_curve:
+            idle_pct, pct_per_kw = soc_pct * float(1 + self.retention(hours)) / 2, 50 * hours / self.capacity_kwh
+            if self.charge_curve:
+                charge_kw = highest_under(self.charge_curve, idle_pct, pct_per_kw * self.charge_efficiency)
+            if self.discharge_curve:
+                discharge_kw = highest_under(self.discharge_curve, idle_pct, -pct_per_kw / self.discharge_efficiency)
+        return -charge_kw, discharge_kw
 
     def live_range_kw(self, reported: Reading | AssetState) -> tuple[float, float]:
         """The lowest and the highest power that both its ratings and its own management allow."""
@@ -111,8 +190,11 @@ class Store(Device):
         """The lowest and the highest power that it can keep up for `hours`."""
         lowest_kw, highest_kw = self.live_range_kw(reported)
         filling_kw = min(self.power_to_reach_kw(soc_pct, self.soc_max_pct, hours), 0)
-        emptying_kw = max(self.power_to_reach_kw(soc_pct, self.soc_min_pct, hours), 0)
-        return max(lowest_kw, filling_kw), min(highest_kw, emptying_kw)
+        state = reported if isinstance(reported, AssetState) else AssetState()
+        emptying_kw = max(self.power_to_reach_kw(soc_pct, self.present_minimum_pct(state), hours), 0)
+        charge_kw, discharge_kw = self.curve_range_kw(soc_pct, hours)
+        left_kw = max(self.daily_discharge_kwh - state.energy_today_kwh, 0) / hours
+        return max(lowest_kw, filling_kw, charge_kw), min(highest_kw, emptying_kw, discharge_kw, left_kw)
 
     def runnable_kw(self, power_kw: float) -> float:
         """Zero for a power below its minimum."""
@@ -128,7 +210,18 @@ class Store(Device):
         return self.max_charge_kw
 
     def initial_state(self, now: float, facts: SiteFacts) -> AssetState:
-        return AssetState(soc_pct=self.soc_min_pct if self.soc_initial_pct is None else self.soc_initial_pct)
+        lowest_pct = self.soc_min.at(now, facts.zone) if isinstance(self.soc_min, TimeOfUse) else self.soc_min_pct
+        soc_pct = lowest_pct if self.soc_initial_pct is None else self.soc_initial_pct
+        return AssetState(soc_pct=soc_pct, full_at=now if self.full_charge_every else None)
+
+    def advanced(self, state: AssetState, reading: Reading, start: float, end: float, facts: SiteFacts) -> Changes:
+        changes: Changes = {}
+        if self.max_cycles_per_day is not None:
+            changes = daily_totals(state, start, end, facts.zone, energy_today_kwh=max(reading.power_kw or 0, 0))
+        is_full = reading.soc_pct is not None and reading.soc_pct >= self.soc_max_pct - FULL_WITHIN_PCT
+        if self.full_charge_every and (is_full or state.full_at is None or state.full_at > end):
+            changes["full_at"] = end
+        return changes
 
     def safe_setpoint(self, state: AssetState, now: float, facts: SiteFacts, held: Setpoint | None = None) -> Setpoint:
         """It idles, but still guards the connection."""
@@ -138,16 +231,32 @@ class Store(Device):
         return GridBand()
 
     def limited(self, wanted: Setpoint, state: AssetState, now: float, facts: SiteFacts) -> Setpoint:
-        wanted = self.within_live_limits(wanted, state)
-        lowest_kw, highest_kw = self.power_range_kw(state.soc_pct, Reading(), facts.valid_for / HOUR)
-        if lowest_kw - ROUNDING_KW <= wanted.power_kw <= highest_kw + ROUNDING_KW:
+        wanted, hours = self.within_live_limits(wanted, state), facts.valid_for / HOUR
+        if not wanted.power_kw:
+            return wanted
+        most_kw, code, text = min(self._limits(wanted.power_kw > 0, state, hours, facts), key=lambda limit: limit[0])
+        if abs(wanted.power_kw) <= (most_kw := max(most_kw, 0)) + ROUNDING_KW:
             return wanted
         grain_kw = self.rating_kw / 200 or 1  # rounded down, so that it comes to rest rather than creeps
-        if wanted.power_kw > 0:
-            text = f"Held back at its lowest state of charge, {self.soc_min_pct:g} %."
-            return instead(wanted, Code.HOLD_EMPTY, text, self.runnable_kw(highest_kw // grain_kw * grain_kw))
-        text = f"Held back at its highest state of charge, {self.soc_max_pct:g} %."
-        return instead(wanted, Code.HOLD_FULL, text, self.runnable_kw(-lowest_kw // grain_kw * -grain_kw))
+        power_kw = math.copysign(most_kw // grain_kw * grain_kw, wanted.power_kw)
+        return instead(wanted, code, f"Held back {text}.", self.runnable_kw(power_kw))
+
+    def _limits(
+        self, discharges: bool, state: AssetState, hours: float, facts: SiteFacts
+    ) -> Iterator[tuple[float, Code, str]]:
+        """The most kW one way under each rule, with its reason."""
+        soc_pct, lowest_pct = state.soc_pct, self.present_minimum_pct(state)
+        if discharges:
+            most_kw = min(self.max_discharge_kw, self.power_to_reach_kw(soc_pct, lowest_pct, hours))
+            yield most_kw, Code.HOLD_EMPTY, f"at its lowest state of charge, {lowest_pct:g} %"
+            left_kwh = self.daily_discharge_kwh - state.energy_today_kwh
+            yield left_kwh / hours, Code.HOLD_BY_RULE, "by max_cycles_per_day"
+        else:
+            most_kw = min(self.max_charge_kw, -self.power_to_reach_kw(soc_pct, self.soc_max_pct, hours))
+            yield most_kw, Code.HOLD_FULL, f"at its highest state of charge, {self.soc_max_pct:g} %"
+        # A plan goes by the step's mean level, at which a rising curve is higher than it is now.
+        most_kw = max(abs(self.curve_range_kw(soc_pct, span)[discharges]) for span in (hours, facts.step / HOUR))
+        yield most_kw, Code.HOLD_BY_RULE, f"by its {'discharge' if discharges else 'charge'}_curve"
 
     def within_live_limits(self, wanted: Setpoint, state: AssetState) -> Setpoint:
         reported_kw = state.max_charge_kw if wanted.power_kw < 0 else state.max_discharge_kw
@@ -175,7 +284,10 @@ class Store(Device):
         is_empty = state.soc_pct <= self.soc_min_pct + _TAPERS_NEAR_PCT
         tapers = (is_full and told.power_kw <= power_kw <= 0) or (is_empty and 0 <= power_kw <= told.power_kw)
         lowest_kw, highest_kw = self.live_range_kw(state)
-        return tapers or abs(power_kw - min(max(told.power_kw, lowest_kw), highest_kw)) <= slack_kw
+        curbed_kw = np.clip(told.power_kw, *self.curve_range_kw(state.soc_pct, 0))
+        return tapers or any(
+            abs(power_kw - min(max(kw, lowest_kw), highest_kw)) <= slack_kw for kw in (told.power_kw, curbed_kw)
+        )
 
     def action(self, setpoint: Setpoint) -> str:
         power_kw = setpoint.power_kw

@@ -1,5 +1,6 @@
 """Being on or off: starts, stops and minimum times, in their tight form."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,10 @@ if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions
 
 
+Delay = Callable[[Inputs], tuple[Floats, Floats]]
+"""For a unit that takes time to start: the most that it can run in each step, and start unless that is held."""
+
+
 @dataclass(frozen=True, eq=False)
 class Switch:
     running: "Expressions"
@@ -21,10 +26,10 @@ class Switch:
     is_held: bool = False
 
 
-def add_switch(block: "Block", min_up: int, min_down: int, size_kw: float) -> Switch:
+def add_switch(block: "Block", min_up: int, min_down: int, size_kw: float, delay: Delay | None = None) -> Switch:
     """running − running before = start − stop; a start within `min_up` means running, a stop within `min_down` not."""
     name = block.name
-    bounds = block.input("switch_bounds", lambda p: _bounds(p, name), size=6 * block.steps).reshape(6, -1)
+    bounds = block.input("switch_bounds", lambda p: _bounds(p, name, delay), size=6 * block.steps).reshape(6, -1)
     if block.structure(lambda p: _is_held(p, name)):
         # Nothing is left to decide. Whether the minimum times are kept is then the checker's business.
         block.output("running", bounds[1])
@@ -51,16 +56,18 @@ def _was_running(problem: Inputs, name: str) -> bool:
     return problem.states[name].running and problem.states[name].available
 
 
-def _bounds(problem: Inputs, name: str) -> Floats:
+def _bounds(problem: Inputs, name: str, delay: Delay | None) -> Floats:
     """Lower and upper bounds of running, start and stop. What is held is fixed, and so leaves the program."""
     held = problem.terms_of(name).running
-    most = problem.available(name) * (1 if held is None else np.nan_to_num(held, nan=1))
+    may_run, may_start = delay(problem) if delay else (1, 1)
+    most = problem.available(name) * may_run * (1 if held is None else np.nan_to_num(held, nan=1))
     least = most * (0 if held is None else np.nan_to_num(held, nan=0))
     was_running = np.full((*most.shape[:-1], 1), float(_was_running(problem, name)))
     least_before, most_before = (np.concatenate([was_running, side[..., :-1]], axis=-1) for side in (least, most))
     starts = [least * (1 - most_before), most * (1 - least_before)]
     stops = [least_before * (1 - most), most_before * (1 - least)]
-    return np.concatenate([least, most, *starts, *stops], axis=-1)
+    starts[1] = starts[1] * np.where(least > 0, 1, may_start)
+    return np.concatenate(np.broadcast_arrays(least, most, *starts, *stops), axis=-1)
 
 
 def _recent(block: "Block", rule: str, changes: "Expressions", duration: int) -> "Expressions":

@@ -99,6 +99,10 @@ def held(problem: Problem, commitment: Commitment, overrides: tuple[Override, ..
         if unit.daily_energy_kwh is not None:
             later_kwh = committed_total(commitment, commitment.power_kw[name], timeline.end, last_midnight)
             changes[name]["reserved_kwh"] = later_kwh
+    for name, store in site.stores.items():
+        if store.max_cycles_per_day is not None:
+            discharge_kw = [max(power_kw, 0) for power_kw in commitment.power_kw[name]]
+            changes[name]["reserved_kwh"] = committed_total(commitment, discharge_kw, timeline.end, last_midnight)
     for name, load in shifting_loads(site).items():
         wanted_kw = Samples.on(edges, np.array(commitment.shift_kw[name])).mean_over(timeline.edges)
         lowest_kw, highest_kw = load.shift_range_kw(problem, name)

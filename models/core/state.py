@@ -71,7 +71,13 @@ class AssetState(Record):
     max_charge_kw: float | None = None
     max_discharge_kw: float | None = None
     """What a store's own management allows at present. None: its ratings."""
+    minimum_pct: float | None = None
+    """A store's `soc_min_pct` at present, where that varies. None: its lowest."""
+    full_at: float | None = None
+    """When a store with `full_charge_every` was last full, or when the count began."""
     running: bool = False
+    ready_at: float | None = None
+    """When a unit that has been told to start will give power."""
     switched_at: float | None = None
     """When `running` last changed. None: long ago."""
     energy_today_kwh: float = 0

@@ -18,6 +18,7 @@ class Quantity(StrEnum):
     LIGHTNING = "a lightning rate"
     FRACTION = "a fraction"
     TEMPERATURE = "a temperature"
+    RATIO = "a ratio"
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ _UNITS = {
     "strikes/h": Unit(Quantity.LIGHTNING, 1),
     "fraction": Unit(Quantity.FRACTION, 1),
     "%": Unit(Quantity.FRACTION, 1e-2),
+    "ratio": Unit(Quantity.RATIO, 1),
     "°C": Unit(Quantity.TEMPERATURE, 1),
     "degC": Unit(Quantity.TEMPERATURE, 1),
 }
@@ -63,6 +65,7 @@ MODEL_UNITS = {
     Quantity.LIGHTNING: "strikes/h",
     Quantity.FRACTION: "fraction",
     Quantity.TEMPERATURE: "°C",
+    Quantity.RATIO: "ratio",
 }
 
 EXAMPLE_UNITS = {
@@ -74,6 +77,7 @@ EXAMPLE_UNITS = {
     Quantity.LIGHTNING: "strikes/h",
     Quantity.FRACTION: "fraction or %",
     Quantity.TEMPERATURE: "°C or degC",
+    Quantity.RATIO: "ratio",
 }
 
 

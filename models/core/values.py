@@ -117,6 +117,11 @@ class TimeOfUse(Spec):
         zone = ZoneInfo(self.timezone) if self.timezone else timeline.zone
         return timeline.mean_of(lambda moments: self._amounts_at(wall_clock(moments, zone)))
 
+    def highest_over(self, timeline: Timeline) -> Floats:
+        zone = ZoneInfo(self.timezone) if self.timezone else timeline.zone
+        cuts = np.union1d(timeline.starts, np.arange(-(-timeline.start // MINUTE) * MINUTE, timeline.end, MINUTE))
+        return np.maximum.reduceat(self._amounts_at(wall_clock(cuts, zone)), np.searchsorted(cuts, timeline.starts))
+
     def at(self, moment: float, zone: ZoneInfo) -> float:
         local = wall_clock(np.array([int(moment)]), ZoneInfo(self.timezone) if self.timezone else zone)
         return float(self._amounts_at(local)[0])
@@ -143,9 +148,15 @@ def _expand_name(value: object) -> object:
     return {"series": value} if isinstance(value, str) else value
 
 
+def stated_amounts(value: float | SeriesRef | TimeOfUse | None) -> list[float]:
+    """The numbers that the site file itself gives, a table's default first. A series has none."""
+    if isinstance(value, TimeOfUse):
+        return value.amounts
+    return [] if value is None or isinstance(value, SeriesRef) else [value]
+
+
 def _refuse_negative(value: float | SeriesRef | TimeOfUse | None) -> object:
-    amounts = value.amounts if isinstance(value, TimeOfUse) else [value]
-    if any(isinstance(amount, int | float) and amount < 0 for amount in amounts):
+    if any(amount < 0 for amount in stated_amounts(value)):
         raise ValueError("a limit must be at least 0")
     return value
 
@@ -171,6 +182,15 @@ def evaluate(value: Value, series: Mapping[str, Floats], timeline: Timeline) -> 
     if isinstance(value, TimeOfUse):
         return value.mean_over(timeline)
     return np.full(len(timeline), float(value))
+
+
+def scaled(value: Value, factor: float) -> Value:
+    if isinstance(value, SeriesRef):
+        return value.model_copy(update={"scale": factor * value.scale, "offset": factor * value.offset})
+    if isinstance(value, TimeOfUse):
+        periods = (each.model_copy(update={"price": None, "value": factor * each.amount}) for each in value.periods)
+        return value.model_copy(update={"default": factor * value.default, "periods": tuple(periods)})
+    return factor * value
 
 
 def highest(value: Value | None) -> float:

@@ -21,7 +21,7 @@ class Kind(Enum):
     """Renewable power or irradiance."""
     WIND_SPEED = auto()
     PRICE = auto()
-    """Or an emission intensity, which is priced; or a connection's limit, which is announced as prices are."""
+    """Or an emission intensity, which is priced; or a limit or an efficiency, which is announced as prices are."""
     EVENT = auto()
     """Lightning and fractions: taken as given, never extrapolated."""
 
@@ -32,6 +32,7 @@ _KINDS = {
     Quantity.WIND_SPEED: Kind.WIND_SPEED,
     Quantity.PRICE: Kind.PRICE,
     Quantity.EMISSIONS: Kind.PRICE,
+    Quantity.RATIO: Kind.PRICE,
 }
 
 
@@ -80,7 +81,8 @@ def _role(site: Site, name: str, users: list[tuple[Profiled, SeriesRef]], load_k
     kind = _KINDS.get(quantity, Kind.EVENT)
     if kind is Kind.DEMAND and renewables and not load_share:
         kind = Kind.SUPPLY
-    limits = (limit for grid in site.grids.values() for limit in (grid.max_import_kw, grid.max_export_kw))
+    limits = [limit for grid in site.grids.values() for limit in (grid.max_import_kw, grid.max_export_kw)]
+    limits += [store.soc_min for store in site.stores.values()]
     if not users and any(isinstance(limit, SeriesRef) and limit.series == name for limit in limits):
         kind = Kind.PRICE
     reversed_meter = bool(users) and all(reference.scale < 0 and reference.offset == 0 for _, reference in users)

@@ -40,6 +40,8 @@ class Terms:
     lowest_kw: Floats | float = -np.inf
     highest_kw: Floats | float = np.inf
     """Limits on the power of a store or a renewable. The range must include zero."""
+    minimum_pct: Floats | None = None
+    """In place of a store's `soc_min_pct`, where that varies."""
     targets: tuple[Target, ...] = ()
     terminal_value: TerminalValue | None = None
     reserved_kwh: float = 0

@@ -13,6 +13,8 @@ from gridhelm.models.formulation.block import Block, Declarations
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.terms import Target
 from gridhelm.models.formulation.weights import Penalty
+from gridhelm.models.optimisation.full_charge import keep_full_charge
+from gridhelm.models.optimisation.meter_rules import keep_meter_rules
 from gridhelm.models.site import Site
 
 BUS_PREFIX = "bus:"  # no asset's name has a colon
@@ -46,6 +48,9 @@ class Network:
             _add_units(block)
             asset.formulate(block)
             _add_targets(block, asset)
+        for name in self.site.stores:
+            keep_full_charge(self.site, self.blocks[name])
+        keep_meter_rules(self.site, self.blocks, self.add_block)
         for extension in self._common.structure(lambda p: cast(SiteInputs, p).extensions):
             extension.formulate(self)
         for name, bus in self.site.buses.items():

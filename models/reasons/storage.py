@@ -9,8 +9,7 @@ from gridhelm.models.core.spec import DAY
 from gridhelm.models.core.timeline import wall_clock
 from gridhelm.models.reasons.codes import Code, Reason
 from gridhelm.models.reasons.situation import NOISE_KW, Situation, reaches
-
-_NOISE_PCT = 0.05
+from gridhelm.models.reasons.store_rules import NOISE_PCT, binding_rule, minimum_pct, required_level
 
 
 def storage_reason(now: Situation, name: str, store: Store, setpoint: Setpoint) -> Reason:
@@ -21,7 +20,8 @@ def storage_reason(now: Situation, name: str, store: Store, setpoint: Setpoint) 
         reason = _discharging(now, name, store, power_kw)
     else:
         reason = _idle(now, name, store)
-    return *reason, _limit(now, name, store, power_kw), stored_energy_note(now, name), _band(setpoint.band)
+    limit = binding_rule(now, name, store, power_kw) or _limit(now, name, store, power_kw)
+    return *reason, limit, stored_energy_note(now, name), _band(setpoint.band)
 
 
 def stored_energy_note(now: Situation, name: str) -> str:
@@ -35,8 +35,8 @@ def stored_energy_note(now: Situation, name: str) -> str:
 
 def _charging(now: Situation, name: str, store: Store, power_kw: float) -> Reason:
     action = f"Charging at {kw(power_kw)}"
-    if now.state(name).soc_pct < store.soc_min_pct - _NOISE_PCT:
-        return Code.RECOVER_SOC, f"{action} to get from {_soc(now, name)} back to soc_min_pct, {store.soc_min_pct:g} %."
+    if now.state(name).soc_pct < (lowest_pct := minimum_pct(now, store)) - NOISE_PCT:
+        return Code.RECOVER_SOC, f"{action} to get from {_soc(now, name)} back to soc_min_pct, {lowest_pct:g} %."
     target = _target(now, name, store)
     purpose = target or _next(now, name, store, "discharge")
     purpose = f", {purpose}" if purpose else ", for use after the plan's end"
@@ -65,7 +65,7 @@ def _hedge(now: Situation, name: str, store: Store) -> str:
 
 def _discharging(now: Situation, name: str, store: Store, power_kw: float) -> Reason:
     action = f"Discharging at {kw(power_kw)}"
-    if now.state(name).soc_pct > store.soc_max_pct + _NOISE_PCT:
+    if now.state(name).soc_pct > store.soc_max_pct + NOISE_PCT:
         return Code.RECOVER_SOC, f"{action} to get from {_soc(now, name)} back to soc_max_pct, {store.soc_max_pct:g} %."
     refill = _next(now, name, store, "charge")
     worth, price = now.while_worth(store.bus), now.price(store.bus)
@@ -87,11 +87,13 @@ def _idle(now: Situation, name: str, store: Store) -> Reason:
     move = now.next_run(abs(power_kw) > NOISE_KW)
     charges_next = move is not None and power_kw[move.start] < 0
     waiting = _next(now, name, store, "charge" if charges_next else "discharge")
-    is_full = soc_pct >= store.soc_max_pct - _NOISE_PCT
+    is_full = soc_pct >= store.soc_max_pct - NOISE_PCT
     waiting = "" if is_full and charges_next else waiting
     level = f"{_soc(now, name)}{now.while_price(store.bus)}" + (f", waiting {waiting}." if waiting else ".")
-    if soc_pct <= store.soc_min_pct + _NOISE_PCT:
+    if soc_pct <= store.soc_min_pct + NOISE_PCT:
         return Code.HOLD_EMPTY, f"Empty at {level}"
+    if soc_pct <= (lowest_pct := minimum_pct(now, store)) + NOISE_PCT:
+        return Code.HOLD_EMPTY, f"Idle at {level}", f"It keeps soc_min_pct, which is {lowest_pct:g} % at present."
     if is_full:
         return Code.HOLD_FULL, f"Full at {level}"
     if move is None:
@@ -116,15 +118,16 @@ def _next(now: Situation, name: str, store: Store, verb: str) -> str:
 
 
 def _target(now: Situation, name: str, store: Store) -> str:
-    """A clause that names `soc_final_pct`, if the store is no higher than that at a deadline before it discharges."""
-    if not store.soc_final_pct:
-        return ""
+    """A clause that names a level, such as `soc_final_pct`, which it only just reaches before it discharges."""
     timeline, columns = now.plan.timeline, now.plan.assets[name]
     discharge = now.next_run(columns["power_kw"] > NOISE_KW)
+    required = required_level(now, name, store, discharge.start if discharge else len(timeline))
+    if required or not store.soc_final_pct:
+        return required
     is_deadline = wall_clock(timeline.ends, timeline.zone) % DAY == 0
     is_deadline[-1] = True
     for step in range(now.step, discharge.start if discharge else len(timeline)):
-        if is_deadline[step] and columns["soc_pct"][step] <= store.soc_final_pct + _NOISE_PCT:
+        if is_deadline[step] and columns["soc_pct"][step] <= store.soc_final_pct + NOISE_PCT:
             return f"for soc_final_pct, {store.soc_final_pct:g} % at {now.clock(timeline.ends[step])}"
     return ""
 
@@ -139,7 +142,7 @@ def _limit(now: Situation, name: str, store: Store, power_kw: float) -> str:
     if power_kw < -NOISE_KW:
         if reaches(-power_kw, store.max_charge_kw):
             return "The limit is max_charge_kw."
-        if soc_after_pct >= store.soc_max_pct - _NOISE_PCT:
+        if soc_after_pct >= store.soc_max_pct - NOISE_PCT:
             return f"The limit is soc_max_pct, {store.soc_max_pct:g} %."
         if now.grids(store.bus) and (obstacle := now.obstacle(store.bus)):
             return f"It cannot charge faster, as {obstacle}."
@@ -148,8 +151,8 @@ def _limit(now: Situation, name: str, store: Store, power_kw: float) -> str:
     elif power_kw > NOISE_KW:
         if reaches(power_kw, store.max_discharge_kw):
             return "The limit is max_discharge_kw."
-        if soc_after_pct <= store.soc_min_pct + _NOISE_PCT:
-            return f"The limit is soc_min_pct, {store.soc_min_pct:g} %."
+        if soc_after_pct <= (lowest_pct := minimum_pct(now, store)) + NOISE_PCT:
+            return f"The limit is soc_min_pct, {lowest_pct:g} %."
         if now.grids(store.bus) and (obstacle := now.obstacle(store.bus, exporting=True)):
             return f"No more can be used, as {obstacle}."
     return ""

@@ -1,8 +1,13 @@
 """Why a generator or converter runs or stands, and why a renewable is curtailed."""
 
+import numpy as np
+
 from gridhelm.models.assets import Dispatchable, Renewable
+from gridhelm.models.assets.fuel_curve import fuel_per_kwh
+from gridhelm.models.core.curves import height
 from gridhelm.models.core.formatting import figure, kw, kwh
 from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.spec import format_duration
 from gridhelm.models.reasons.codes import Code, Reason
 from gridhelm.models.reasons.situation import NOISE_KW, Situation, reaches
 
@@ -17,7 +22,7 @@ def generator_reason(now: Situation, name: str, unit: Dispatchable, setpoint: Se
 
 
 def _running(now: Situation, name: str, unit: Dispatchable, power_kw: float) -> Reason:
-    action, cost, price = f"Giving {kw(power_kw)}", _cost(now, unit), now.price(unit.bus)
+    action, cost, price = f"Giving {kw(power_kw)}", _cost(now, unit, power_kw), now.price(unit.bus)
     figures = f"{_at_cost(now, unit, cost)}{now.while_worth(unit.bus)}"
     is_at_minimum = reaches(unit.min_kw, power_kw)
     is_dearer = cost is not None and price is not None and cost > price + now.price_resolution
@@ -38,24 +43,30 @@ def _running(now: Situation, name: str, unit: Dispatchable, power_kw: float) -> 
 
 
 def _standing(now: Situation, name: str, unit: Dispatchable) -> Reason:
-    state, cost, price = now.state(name), _cost(now, unit), now.price(unit.bus)
+    state, cost, price = now.state(name), _cost(now, unit, 0), now.price(unit.bus)
     free_at = state.switched_at + unit.min_down if not state.running and state.switched_at is not None else 0
     figures = f"it would run{_at_cost(now, unit, cost)}{now.while_worth(unit.bus)}"
     if cost is not None and price is not None and cost >= price - now.price_resolution:
         return Code.OFF_DEARER, f"Off: {figures}."
     if free_at > now.start:
         return Code.OFF_MIN_DOWN, f"Off: min_down keeps it so until {now.clock(free_at)}."
+    if now.start < unit.earliest_power(state, now.plan.timeline.start):
+        return Code.OFF_START_TIME, f"Off: it takes {format_duration(unit.start_time)} to start."
     if _allowance_is_spent(now, name, unit):
         return Code.OFF_DAILY_ENERGY, f"Off, to keep within {_allowance(now, name, unit)}."
     comparison = "" if cost is None or price is None else f"Now {figures}."
     return Code.OFF_NOT_COMMITTED, f"Off: the commitment does without it{_switching(now, unit)}.", comparison
 
 
-def _cost(now: Situation, unit: Dispatchable) -> float | None:
-    """Of one more kWh of output. None if that depends on a price that is not known."""
-    cost = now.value(unit.fuel_price) + now.site.control.co2_price * now.value(unit.co2_kg_per_kwh)
-    for bus, share in unit.yields.items():
-        if further := share - (bus == unit.bus):  # its input and its by-products
+def _cost(now: Situation, unit: Dispatchable, power_kw: float) -> float | None:
+    """Of one more kWh of output, or of one at full load if it is off. None if a price is not known."""
+    fuel = 1.0
+    if curve := unit.fuel_curve:
+        at_full_load = float(height(curve, unit.max_kw)) / unit.max_kw
+        fuel = fuel_per_kwh(curve, unit.min_kw, unit.max_kw, power_kw) if power_kw else at_full_load
+    cost = fuel * now.value(unit.fuel_price) + now.site.control.co2_price * now.value(unit.co2_kg_per_kwh)
+    for bus, shares in unit.injections_in(np.ones(len(now.plan.timeline)), now.values).items():
+        if further := float(shares[now.step]) - (bus == unit.bus):  # its input and its by-products
             if (price := now.price(bus)) is None:
                 return None
             cost -= further * price

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from gridhelm.models.core.arrays import Floats
@@ -13,7 +14,8 @@ from gridhelm.models.resilience.losses import loss_price, served_kw
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions, Operand
-    from gridhelm.models.optimisation.network import Network
+    from gridhelm.models.optimisation.local_flows import share_on
+from gridhelm.models.optimisation.network import Network
 
 STANDING_BLOCK = "resilience:reserve"
 
@@ -63,7 +65,9 @@ class FaultReserve:
         for name, device in site.switchables.items():  # what they draw can be dropped
             for bus, share in device.yields.items():
                 if share < 0 and bus in site.electric_buses:
-                    spare[bus] -= share * network.blocks[name].outputs["power_kw"]
+                    varying = partial(share_on, site, name=name, buses=(bus,))
+                    drawn = share if device.has_steady_yields else block.input(f"{name} draws", varying)
+                    spare[bus] -= drawn * network.blocks[name].outputs["power_kw"]
         for bus, spare_kw in spare.items():
             block.at_most(f"{bus} reserve", 0, applies * spare_kw)
 

@@ -23,7 +23,12 @@ _MOST_PRICE = {
     **dict.fromkeys(("DKK", "NOK", "SEK", "PLN", "RON", "CNY", "BRL", "ZAR"), 20),
 }
 _ENERGY_PRICES = ("import_price", "export_price", "fuel_price")
-_WEATHER_LIMITS = {Quantity.WIND_SPEED: (75, "m/s"), Quantity.IRRADIANCE: (1.6, "kW/m2"), Quantity.FRACTION: (1, "")}
+_WEATHER_LIMITS = {
+    Quantity.WIND_SPEED: (75, "m/s"),
+    Quantity.IRRADIANCE: (1.6, "kW/m2"),
+    Quantity.FRACTION: (1, ""),
+    Quantity.RATIO: (15, ""),
+}
 
 
 def check_plausibility(site: Site, series: Mapping[str, SeriesData]) -> Iterator[Finding]:
@@ -38,7 +43,10 @@ def check_plausibility(site: Site, series: Mapping[str, SeriesData]) -> Iterator
     for path, value, quantity in varying_keys(site):
         subject = ".".join(map(str, path))
         if path[-1] in _ENERGY_PRICES:
-            yield from check.price(subject, value)
+            unit = site.dispatchables.get(str(path[1])) if path[-1] == "fuel_price" else None
+            yield from check.price(subject, unit.energy_prices()[0] if unit else value)
+        elif path[-1] == "soc_min_pct":  # its numbers are per cent, and a series is a fraction
+            yield from check.bounded(subject, value, 1, "") if isinstance(value, SeriesRef) else ()
         elif quantity in _WEATHER_LIMITS:
             yield from check.bounded(subject, value, *_WEATHER_LIMITS[quantity])
 
