@@ -71,9 +71,7 @@ def flow_traces(site: Site, plan: Plan, buses: Collection[str]) -> list[Trace]:
     flows: list[tuple[Legend, str, Floats]] = []
     vented_kw, value_of = zero, partial(evaluate, series=plan.series, timeline=plan.timeline)
     for name, asset in site.assets.items():
-        injections = asset.injections_in(
-            plan.assets[name]["power_kw"], lambda key: evaluate(key, plan.series, plan.timeline)
-        )
+        injections = asset.injections_in(plan.assets[name]["power_kw"], value_of)
         here = {bus: kw for bus, kw in injections.items() if bus in buses}
         flows.append((asset.legend, name, sum(here.values(), zero)))
         vented_kw = sum((kw for bus, kw in here.items() if site.buses[bus].vent), vented_kw)

@@ -96,7 +96,9 @@ class Generator(Dispatchable):
         power = block.variable("power", self.max_kw * available, rated=True)
         switch = None
         if self.is_switched and block.units is None:
-            delay = partial(self._delay, name=name) if self.start_time else None
+            # A simulated plant is told when the start time is over.
+            is_delayed = self.start_time and not block.structure(lambda p: p.physics_only)
+            delay = partial(self._delay, name=name) if is_delayed else None
             switch = add_switch(block, self.min_up, max(self.min_down, self.start_time), self.max_kw, delay)
             block.at_most("minimum", self.min_kw * switch.running, power)
             block.at_most("maximum", power, self.max_kw * switch.running)

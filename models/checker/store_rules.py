@@ -48,14 +48,13 @@ def check_added_rules(check: Inspection, store: Storage, power: Floats, soc: Flo
 
 def _meter_kw(check: Inspection, store: Storage) -> Floats:
     """The net import of the grids that lines in service join to the store."""
-    assets, context, steps = check.site.assets, check.context, len(check.hours)
-    lines = {name: vars(asset) for name, asset in assets.items() if asset.type == "line"}
+    lines, context, steps = check.site.lines, check.context, len(check.hours)
     is_joined = {bus: np.full(steps, bus == store.bus) for bus in check.site.buses}
     for _ in lines:
         for name, line in lines.items():
-            ends = line["from_bus"], line["to_bus"]
+            ends = line.from_bus, line.to_bus
             in_service = context.available.get(name, np.full(steps, context.states[name].available)) > 0
             reached = in_service & (is_joined[ends[0]] | is_joined[ends[1]])
             is_joined |= {bus: is_joined[bus] | reached for bus in ends}
-    grids = ((name, vars(asset)["bus"]) for name, asset in assets.items() if asset.type == "grid")
-    return sum((is_joined[bus] * check.plan.assets[name]["power_kw"] for name, bus in grids), np.zeros(steps))
+    grids = check.site.grids.items()
+    return sum((is_joined[grid.bus] * check.plan.assets[name]["power_kw"] for name, grid in grids), np.zeros(steps))
