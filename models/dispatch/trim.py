@@ -13,6 +13,7 @@ from gridhelm.models.site.zones import MeterZone
 
 _NEAR_THE_RATING = 0.7
 """Of what a line leaves them. Below it renewables are not capped, or the cap would follow every change of load."""
+_FULL_LINE_KW = 0.1
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ class ZoneTrim:
         for turn in self._turns:
             most_kw = inf if self._bands[turn[0]].peak_kw is None else allowed_kw
             self._move(turn, self._beyond_limits_kw(most_kw), within_band=False)
+        self._keep_meter_rules()
         caps_kw = self._caps_kw()
         caps_kw |= {
             n: min(kw, order.power_kw)
@@ -83,6 +85,22 @@ class ZoneTrim:
         for feeder in self._line_rooms_kw:
             caps_kw |= self._line_caps_kw(feeder, caps_kw)
         return {name: self._told_kw(name, power_kw) for name, power_kw in self._power_kw.items()} | caps_kw
+
+    def _keep_meter_rules(self) -> None:
+        """The last word, even over an override. Those that may not trade with the grid give way in proportion."""
+        stores = self._zone.stores
+        for sign, key in ((1, "grid_charging"), (-1, "grid_export")):
+            flows_kw = {n: kw for n, kw in self._power_kw.items() if not getattr(stores[n], key) and sign * kw < 0}
+            if flows_kw and self._zone.grids:
+                full_lines = [feeder for feeder, room_kw in self._line_rooms_kw.items() if room_kw[0] <= _FULL_LINE_KW]
+                hemmed_in = (name for name in self._renewables if any(name in line.behind for line in full_lines))
+                hemmed_in_kw = sum(self._curtailed_kw(name) or 0 for name in hemmed_in)
+                curtailed_kw = sum(self._curtailed_kw(name) or 0 for name in self._renewables)
+                traded_kw = max(
+                    sign * (kw + hemmed_in_kw) for kw in (self._meter_kw(), self._import_kw() - curtailed_kw)
+                )
+                kept = _clip(1 - traded_kw / abs(sum(flows_kw.values())), 0, 1)
+                self._power_kw |= {name: kept * kw for name, kw in flows_kw.items()}
 
     def _range_kw(self, name: str) -> tuple[float, float]:
         state = self._inputs.states[name]

@@ -4,7 +4,7 @@ Both are linear programs on the ordinary asset blocks, in which only the critica
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -68,7 +68,7 @@ def endurance_h(problem: Problem, solver: Solver) -> float:
     """How long the critical loads could be served from the problem's start, on the central forecast."""
     site, start = problem.site, problem.timeline.start
     length = max(LONGEST_ENDURANCE, site.resilience.autonomy)
-    timeline = Timeline.regular(start, start + length, HOUR, site.zone)
+    timeline = _cut_at_starts(site, Timeline.regular(start, start + length, HOUR, site.zone))
     states = dict(problem.states)
     for name, store in site.stores.items():
         soc_pct = min(max(states[name].soc_pct, store.soc_min_pct), store.soc_max_pct)
@@ -104,6 +104,17 @@ def _share_carried(site: Site, states: Mapping[str, AssetState], outputs: Mappin
     return float(given_kw / needed_kw) if given_kw and needed_kw <= rating_kw + _NOISE_KW else 0.0
 
 
+def _cut_at_starts(site: Site, timeline: Timeline) -> Timeline:
+    """With an edge where each cold unit is ready, so that the stores must bridge its start."""
+    readies = (timeline.start + unit.start_time for unit in site.dispatchables.values())
+    return Timeline(np.unique([*timeline.edges, *(at for at in readies if at < timeline.end)]), site.zone)
+
+
+def _minimums_pct(problem: Problem, name: str, edges: Ints) -> Floats:
+    minimum_pct = problem.site.stores[name].minimum_pct(problem.scenarios.values, problem.timeline)
+    return _means(np.atleast_2d(minimum_pct)[0], problem.timeline, edges)
+
+
 def _falling_urgency(timeline: Timeline) -> Floats:
     return np.geomspace(_URGENT, _LESS_URGENT, len(timeline))
 
@@ -114,7 +125,10 @@ def needs_of(problem: Problem, solver: Solver) -> Needs:
     slices = min(_MOST_SLICES, -(-site.resilience.autonomy // site.schedule.step))
     day_start = midnight(local_date(problem.timeline.start, site.zone), site.zone)  # no midnight renews a budget early
     timeline = Timeline(day_start + np.arange(slices + 1) * site.resilience.autonomy // slices, site.zone)
-    stores, states = site.stores, dict(problem.states)
+    timeline, stores, states = _cut_at_starts(site, timeline), site.stores, dict(problem.states)
+    for name, unit in site.dispatchables.items():
+        if unit.start_time:  # at a later onset it may be cold
+            states[name] = states[name].model_copy(update={"running": False, "ready_at": None})
     for name, store in stores.items():
         states[name] = states[name].model_copy(update={"soc_pct": store.soc_max_pct})
     islands = []
@@ -130,7 +144,9 @@ def needs_of(problem: Problem, solver: Solver) -> Needs:
     for name, store in stores.items():
         drawn_pct = store.soc_max_pct - by_onset(name, "soc_pct").min(axis=1)
         is_needed = by_onset(name, "power_kw").max(axis=1) > _NOISE_KW
-        kept_kwh[name] = store.kwh(1) * is_needed * np.minimum(store.soc_min_pct + drawn_pct, store.soc_max_pct)
+        edges = problem.timeline.ends[:, None] + (timeline.edges - timeline.start)
+        lowest_pct = store.soc_min_pct if store.has_steady_minimum else _minimums_pct(problem, name, edges).max(axis=1)
+        kept_kwh[name] = store.kwh(1) * is_needed * np.minimum(lowest_pct + drawn_pct, store.soc_max_pct)
     for name, unit in site.dispatchables.items():
         if unit.daily_energy_kwh is not None:
             kept_kwh[name] = by_onset(name, "power_kw") @ (timeline.hours * (timeline.days == 0))
@@ -160,6 +176,9 @@ def _solve(
     for name, store in site.stores.items() if is_present else ():
         lowest_kw, highest_kw = store.live_range_kw(states[name])
         terms[name] = Terms(lowest_kw=lowest_kw, highest_kw=highest_kw)
+    for name, store in site.stores.items():
+        if not store.has_steady_minimum:
+            terms[name] = replace(terms.get(name, Terms()), minimum_pct=_minimums_pct(problem, name, edges))
     island = Problem(
         site,
         timeline,

@@ -15,6 +15,7 @@ from gridhelm.models.core.codes import Code
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import AssetState, Override, Record
 from gridhelm.models.dispatch.plan_setpoints import stopped
+from gridhelm.models.dispatch.present_minimums import with_present_minimums
 from gridhelm.models.site import Site
 from gridhelm.scheduler.dispatch.alarm import Alarm
 from gridhelm.scheduler.dispatch.leases import Lease, Leases
@@ -81,7 +82,13 @@ class Dispatcher:
 
     def issue(self, intended: Mapping[str, Setpoint], image: ProcessImage, *, sends: bool = True) -> dict[str, Lease]:
         """The stages after the plan and the overrides. A rule that stands in for the controller enters here."""
-        trimmed_kw = self._trim.powers_kw(intended, image, self.leases.in_force(image.now), self.follower.plan)
+        image = replace(image, states=with_present_minimums(self._site, image.states, self.follower.plan, image.now))
+        cold = (name for name, told in intended.items() if told.reason == Code.STARTING or image.states[name].ready_at)
+        giving = {
+            **intended,
+            **{name: self._site.devices[name].stopped() for name in cold if image.mean_over_s is None},
+        }
+        trimmed_kw = self._trim.powers_kw(giving, image, self.leases.in_force(image.now), self.follower.plan)
         self.setpoints = {
             name: self._made_safe(name, self._trimmed(name, setpoint, trimmed_kw.get(name), image), image)
             for name, setpoint in intended.items()

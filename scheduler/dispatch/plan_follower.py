@@ -9,6 +9,7 @@ from gridhelm.models.core.formatting import kw
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import Override
+from gridhelm.models.dispatch.early_start import early_starts
 from gridhelm.models.dispatch.plan_setpoints import open_band, safe_setpoint, setpoints_at, stopped
 from gridhelm.models.site import Site
 from gridhelm.scheduler.dispatch.explanations import Explainer
@@ -113,6 +114,8 @@ class PlanFollower:
             return self._without_plan(image, leases)
         self._planless_since, self.is_in_safe_mode = None, False
         planned = dict(self._setpoints_of(active, step, image))
+        if image.mean_over_s is None:  # an ideal plant starts on the step's edge
+            planned |= early_starts(self._site, active.plan, step, image.states, now)
         for order in active.overrides:
             has_counted = order.start <= now and order.end > active.plan.timeline.edges[step]
             if has_counted and order.asset in planned and order.asset not in overrides:

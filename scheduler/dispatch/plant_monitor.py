@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from gridhelm.models.core.state import AssetState
+from gridhelm.models.core.state import AssetState, Reading
 from gridhelm.models.site import Site
 from gridhelm.scheduler.dispatch.alarm import Alarm
 from gridhelm.scheduler.dispatch.leases import Lease
@@ -84,7 +84,10 @@ class PlantMonitor:
         return frozenset(awaited)
 
     def _states(self, leases: Mapping[str, Lease], now: float) -> dict[str, AssetState]:
-        """As plans and safety take them. A unit that was told to switch, and still has time to, counts as switched."""
+        """As plans and safety take them. A unit that was told to switch, and still has time to, counts as switched.
+
+        While its start time runs, it is off and has the moment at which it will be ready.
+        """
         site, states, unmeasured = self._site, {}, self._unmeasured(now)
         for name, state in self.estimator.states.items():
             unit, lease = site.dispatchables.get(name), leases.get(name)
@@ -95,10 +98,20 @@ class PlantMonitor:
                 changes |= {key: limit_kw for key in limits if (limit_kw := getattr(reading, key)) is not None}
             if lease and unit and unit.is_switched and name not in self.supervisor.faults:
                 told = lease.setpoint
-                if bool(told.running) != state.running and (state.switched_at or 0) <= lease.switched_at:
+                if now < (ready_at := lease.switched_at + unit.start_time) and self._is_starting(name, lease, now):
+                    changes |= {"running": False, "power_kw": 0.0, "ready_at": ready_at}
+                    changes |= {"switched_at": None} if state.running else {}
+                elif bool(told.running) != state.running and (state.switched_at or 0) <= lease.switched_at:
                     changes |= {"running": not state.running, "power_kw": told.power_kw, "switched_at": now}
             states[name] = state.model_copy(update=changes) if changes else state
         return states
+
+    def _is_starting(self, name: str, lease: Lease, now: float) -> bool:
+        """It may say that it runs before it gives power."""
+        state, reading = self.estimator.states[name], self.telemetry.reading(name, now)
+        ran_before = state.running and (state.switched_at or 0) < lease.switched_at
+        gives_power = reading and self._site.assets[name].is_running(Reading(power_kw=reading.power_kw))
+        return bool(lease.setpoint.running and not ran_before and not gives_power)
 
     def _says_it_is_out(self, name: str) -> bool:
         measured = self.telemetry.measurements.get(name, {}).get("available")

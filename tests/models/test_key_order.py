@@ -24,4 +24,5 @@ FIRST_RELEASE = {
 @pytest.mark.parametrize("kind", FIRST_RELEASE)
 def test_the_first_releases_keys_keep_their_order(kind):
     keys = ["type", "device", *FIRST_RELEASE[kind].split()]
-    assert [key for key in ASSET_TYPES[kind].model_fields if key in keys] == keys
+    fields = [key if key in keys else field.alias for key, field in ASSET_TYPES[kind].model_fields.items()]
+    assert [key for key in fields if key in keys] == keys
