@@ -29,7 +29,8 @@ def early_starts(
         is_hurried = is_near and (state.ready_at is not None or _leaves_load_unserved(site, plan, step))
         if state.available and (is_due or is_hurried):
             setpoint, clock = unit.setpoint(plan.assets[name], first), datetime.fromtimestamp(needed_at, site.zone)
-            text = f"Starting, to give {kw(setpoint.power_kw)} from {clock:%H:%M}. It takes {format_duration(unit.start_time)}."
+            takes = format_duration(unit.start_time)
+            text = f"Starting, to give {kw(setpoint.power_kw)} from {clock:%H:%M}. It takes {takes}."
             setpoints[name] = setpoint.model_copy(update={"reason": Code.STARTING.value, "explanation": text})
     return setpoints
 

@@ -175,7 +175,7 @@ def _check_balance(site: Site, network: frozenset[str], powers: Mapping[str, flo
     supplies: dict[str, float] = {}
     for name, asset in site.on_buses.items():
         if network & set(asset.connections().values()):
-            if name not in powers:
+            if name not in powers or not asset.has_steady_yields:
                 return
             injections = asset.injections_kw(np.array([powers[name]]))
             supplies[name] = sum(float(power_kw[0]) for bus, power_kw in injections.items() if bus in network)

@@ -101,11 +101,14 @@ class Supervisor:
         state, told, fault = states[name], lease.setpoint, self.faults.get(name)
         if self.is_out(name):
             return
+        start_s = unit.start_time if unit and told.running else 0
+        if start_s and reported_at < lease.switched_at + start_s:
+            return  # it is still starting
         if unit and _has_stopped(unit, state, told, reading):
             if state.switched_at is not None and state.switched_at > lease.switched_at:
                 self._raise_fault(name, now, "tripped", "it stopped while it was told to run", is_out=True)
-            elif reported_at - lease.switched_at >= self._settings.follow_within:
-                limit = format_duration(self._settings.follow_within)
+            elif reported_at - lease.switched_at >= start_s + self._settings.follow_within:
+                limit = format_duration(start_s + self._settings.follow_within)
                 self._raise_fault(name, now, "failed_start", f"it did not start within {limit}", is_out=True)
             return
         if unit and told.running and not is_on_grid(self._site, asset.bus, states):
