@@ -10,6 +10,7 @@ Each stage may overrule those before it: the plan or a safe mode, an override, t
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from gridhelm.models.core.codes import Code
 from gridhelm.models.core.setpoints import Setpoint
