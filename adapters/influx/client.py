@@ -3,7 +3,7 @@
 import json
 import ssl
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -15,6 +15,8 @@ from gridhelm.models.settings.influx import InfluxSettings
 
 MOST_BYTES = 16 * 2**20
 LINES_PER_REQUEST = 5000
+_FILE_LIMIT = "file limit"  # in each of InfluxDB 3 Core's wordings of that refusal
+_FILE_SPAN_S = 600  # what one of its files holds, so that no narrower query touches fewer
 
 
 class InfluxError(ServiceError):
@@ -69,6 +71,32 @@ class Client:
 
     def query(self, statement: str, database: str | None = None) -> list[QueryResult]:
         return self._tables(self._query(statement, database)[0])
+
+    def query_span(
+        self,
+        statement: Callable[[int, int], str],
+        start: int,
+        end: int,
+        database: str | None = None,
+        *,
+        bucket: int = 1,
+        newest_first: bool = False,
+    ) -> Iterator[QueryResult]:
+        """Asks `statement(start, end)`. A span that touches more files than InfluxDB 3 Core allows is asked in halves.
+
+        They are cut at a multiple of `bucket`, and each is asked only once the results before it are used up.
+        """
+        try:
+            tables = self.query(statement(start, end), database)
+        except InfluxError as error:
+            middle = (start + end) // 2 // bucket * bucket
+            if _FILE_LIMIT not in str(error) or end - start <= _FILE_SPAN_S or middle <= start:
+                raise
+        else:
+            yield from tables
+            return
+        for half in sorted([(start, middle), (middle, end)], reverse=newest_first):
+            yield from self.query_span(statement, *half, database, bucket=bucket, newest_first=newest_first)
 
     def write(self, lines: Iterable[str]) -> None:
         """Stores line protocol with times in nanoseconds. Refused points do not hold up the lines after them."""

@@ -13,10 +13,12 @@ from gridhelm.models.tariffs.corrections import Correction
 
 def read_import(client: Client, site: str, grid: str, start: int, end: int) -> Samples:
     """The mean of each minute that has a reading. It stands for the next two as well, if they have none."""
-    tables = client.query(
-        f'SELECT mean("power_kw") FROM "gridhelm_telemetry" WHERE {_of(site, grid, start, end)} '
-        f"GROUP BY time({MINUTE}s) fill(none)"
-    )
+
+    def statement(*span: int) -> str:
+        where = _of(site, grid, *span)
+        return f'SELECT mean("power_kw") FROM "gridhelm_telemetry" WHERE {where} GROUP BY time({MINUTE}s) fill(none)'
+
+    tables = client.query_span(statement, start, end, bucket=MINUTE)
     rows = np.array([row for table in tables for row in table.rows if row[1] is not None], dtype=float).reshape(-1, 2)
     starts = rows[:, 0].astype(np.int64) // 1000
     gaps = np.diff(starts, append=2**40)
@@ -24,9 +26,12 @@ def read_import(client: Client, site: str, grid: str, start: int, end: int) -> S
 
 
 def read_corrections(client: Client, site: str, grid: str, charge: str, start: int, end: int) -> list[Correction]:
-    where = f'{_of(site, grid, start, end + 1)} AND "charge" = {literal(charge)}'
+    def statement(*span: int) -> str:
+        where = f'{_of(site, grid, *span)} AND "charge" = {literal(charge)}'
+        return f'SELECT "correction" FROM "gridhelm_demand" WHERE {where}'
+
     corrections = []
-    for table in client.query(f'SELECT "correction" FROM "gridhelm_demand" WHERE {where}'):
+    for table in client.query_span(statement, start, end + 1):
         for _, text in table.rows:
             with suppress(ValueError):  # someone else's point
                 corrections.append(Correction.model_validate_json(str(text)))

@@ -32,11 +32,14 @@ def feed_points(issue: Issue) -> Iterator[tuple[int, dict[str, FieldValue]]]:
 def read_issues(client: Client, tags: Mapping[str, str], start: int, end: int) -> list[Issue]:
     """In the order in which they were issued."""
     selection = " AND ".join(f"{identifier(key)} = {literal(value)}" for key, value in tags.items())
+
+    def statement(first: int, stop: int) -> str:
+        span = f"time >= {first}s AND time < {stop}s"
+        return f'SELECT "value", seconds, issued FROM {FEED_MEASUREMENT} WHERE {selection} AND {span}'
+
     rows = defaultdict(list)
     for first in range(start - LONGEST_POINT, end, _LONGEST_QUERY):
-        span = f"time >= {first}s AND time < {min(first + _LONGEST_QUERY, end)}s"
-        statement = f'SELECT "value", seconds, issued FROM {FEED_MEASUREMENT} WHERE {selection} AND {span}'
-        for table in client.query(statement):
+        for table in client.query_span(statement, first, min(first + _LONGEST_QUERY, end)):
             for milliseconds, value, seconds, issued in (row for row in table.rows if None not in row):
                 rows[int(issued)].append((milliseconds // 1000, milliseconds // 1000 + seconds, value))
     tables = {issued: np.array(sorted(rows[issued])).T for issued in sorted(rows)}

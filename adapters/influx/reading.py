@@ -1,13 +1,14 @@
 """Reads a series: row by row while the rows are few, and through the server's aggregates when they are many."""
 
 import math
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
 
-from gridhelm.adapters.influx.client import Client, QueryResult
+from gridhelm.adapters.influx.client import Client
 from gridhelm.adapters.influx.syntax import identifier, literal
 from gridhelm.adapters.sources.rows import Rows, mend_sums, to_samples
 from gridhelm.adapters.text_file import printable, quote
@@ -23,9 +24,11 @@ MOST_ROWS = 20_000
 MOST_BUCKETS = 100_000
 MOST_TICKS = 1_000_000
 FINEST_TICK_S = 10
-LONGEST_QUERY = 4 * DAY  # of dense rows, so that a slow server still answers each request in time
+LONGEST_QUERY = 2 * DAY  # of dense rows: a slow server answers in time, and InfluxDB 3 Core allows three days
 NEIGHBOURS = 4
 NEIGHBOURS_WITHIN = 130 * DAY  # enough to see that rows are monthly
+
+_Row = list[Any]
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class _Selection:
     """The parts of a query that pick a source's points."""
 
     source: InfluxSource
+    has_flags: bool = False
+    """InfluxQL can count booleans, but neither add nor average them."""
 
     @property
     def field(self) -> str:
@@ -46,9 +51,9 @@ class _Selection:
     def tags(self) -> list[str]:
         return [f"{identifier(key)} = {literal(value)}" for key, value in self.source.tags.items()]
 
-    def within(self, start: int, end: int) -> str:
+    def within(self, span: Sequence[int], *conditions: str) -> str:
         # Without an upper bound, a grouped query stops at the present and a forecast vanishes.
-        return f"FROM {self.measurement} WHERE {' AND '.join([*self.tags, _span(start, end)])}"
+        return f"FROM {self.measurement} WHERE {' AND '.join([*self.tags, _span(*span), *conditions])}"
 
     def __str__(self) -> str:
         return f"field {quote(self.source.field)} of measurement {quote(self.source.measurement)}"
@@ -68,9 +73,11 @@ class Influx(Client):
         selection = _Selection(source)
         bucket = math.gcd(step, 15 * MINUTE)  # this divides local steps in every zone
         first, stop = self._with_neighbours(selection, start, end)
-        rows = self._rows(selection, f"SELECT {selection.field} {selection.within(first, stop)} LIMIT {MOST_ROWS + 1}")
+        raw = self._first_rows(selection, first, stop, MOST_ROWS + 1)
+        rows = _as_rows(selection, raw)
         if not len(rows.moments):
             return Samples()
+        selection = replace(selection, has_flags=isinstance(raw[0][1], bool))
         self._check_one_series(selection, first, stop)
 
         bucket *= -(-(max(stop, end) - int(rows.moments[0])) // (bucket * MOST_BUCKETS)) or 1
@@ -102,31 +109,41 @@ class Influx(Client):
             values = f"SHOW TAG VALUES FROM {selection.measurement} WITH KEY = {identifier(key)} LIMIT 10000"
             if missing := lacks(value, values, column=1):
                 return f"{subject} has no {quote(key)} of {missing}"
-        always = f"SELECT {selection.field} {selection.within(0, 2**33)}"
-        oldest, newest = (self._rows(selection, f"{always} ORDER BY time {way} LIMIT 1") for way in ("ASC", "DESC"))
-        if not len(oldest.moments) or not len(newest.moments):
+        oldest, newest = (self._moments(selection, 0, 2**33, 1, newest_first=way) for way in (False, True))
+        if not len(oldest) or not len(newest):
             return f"{subject} has no point with this field and all these tags."
-        return f"Its points run from {iso(oldest.moments[0])} to {iso(newest.moments[0])}."
+        return f"Its points run from {iso(oldest[0])} to {iso(newest[0])}."
 
-    def _rows(self, selection: _Selection, statement: str, column: int = 1) -> Rows:
-        return _as_rows(selection, self.query(statement, selection.source.database), column)
+    def _first_rows(
+        self, selection: _Selection, start: int, end: int, count: int, *, newest_first: bool = False
+    ) -> list[_Row]:
+        def statement(*span: int) -> str:
+            order = "DESC" if newest_first else "ASC"
+            return f"SELECT {selection.field} {selection.within(span)} ORDER BY time {order} LIMIT {count}"
+
+        tables = self.query_span(statement, start, end, selection.source.database, newest_first=newest_first)
+        return list(islice((row for table in tables for row in table.rows), count))
+
+    def _moments(self, selection: _Selection, start: int, end: int, count: int, *, newest_first: bool = False) -> Ints:
+        return _as_rows(selection, self._first_rows(selection, start, end, count, newest_first=newest_first)).moments
 
     def _with_neighbours(self, selection: _Selection, start: int, end: int) -> tuple[int, int]:
         """A wider span. A row from before the start may reach into it, and only its neighbours tell a row's length."""
-        source, select = selection.source, f"SELECT {selection.field}"
-        is_held = source.gaps == "hold"
-        reach, count = (source.hold_for, 1) if is_held else (NEIGHBOURS_WITHIN, NEIGHBOURS)
-        earlier = f"{select} {selection.within(max(start - reach, 0), start)} ORDER BY time DESC LIMIT {count}"
-        later = f"{select} {selection.within(end, end + reach)} LIMIT {count}"
-        after = np.empty(0, np.int64) if is_held else self._rows(selection, later).moments
-        return int(self._rows(selection, earlier).moments.min(initial=start)), int(after.max(initial=end - 1)) + 1
+        is_held = selection.source.gaps == "hold"
+        reach, count = (selection.source.hold_for, 1) if is_held else (NEIGHBOURS_WITHIN, NEIGHBOURS)
+        before = self._moments(selection, max(start - reach, 0), start, count, newest_first=True)
+        after = np.empty(0, np.int64) if is_held else self._moments(selection, end, end + reach, count)
+        return int(before.min(initial=start)), int(after.max(initial=end - 1)) + 1
 
     def _check_one_series(self, selection: _Selection, start: int, end: int) -> None:
         """InfluxDB merges all series that match. That suits a host that was renamed, but not two meters."""
 
         def moments(selector: str) -> dict[tuple[tuple[str, str], ...], int]:
-            statement = f"SELECT {selector}({selection.field}) {selection.within(start, end)} GROUP BY *"
-            tables = self.query(statement, selection.source.database)
+            def statement(*span: int) -> str:
+                return f"SELECT {selector}({selection.field}) {selection.within(span)} GROUP BY *"
+
+            # Where the span is asked in parts, the part that comes last has the say.
+            tables = self.query_span(statement, start, end, selection.source.database, newest_first=selector == "first")
             return {tuple(table.tags.items()): table.rows[0][0] for table in tables if table.rows}
 
         firsts = moments("first")
@@ -141,25 +158,47 @@ class Influx(Client):
 
     def _aggregated(self, selection: _Selection, unit: Unit, start: int, end: int, bucket: int) -> Rows:
         """One row for each bucket that has any."""
-        function = "first" if selection.source.counter else "sum" if unit.per_row else "mean"
-        columns = f"{function}({selection.field}), count({selection.field})"
-        tables = self._by_bucket(selection, columns, start, end, bucket)
-        rows = _as_rows(selection, tables, 1)
-        return mend_sums(rows, _as_rows(selection, tables, 2).values, bucket) if function == "sum" else rows
+        field = selection.field
 
-    def _by_bucket(self, selection: _Selection, columns: str, start: int, end: int, bucket: int) -> list[QueryResult]:
-        statements = (
-            f"SELECT {columns} {selection.within(*span)} GROUP BY time({bucket}s) fill(none)"
+        def grouped(columns: str, *conditions: str) -> list[_Row]:
+            return self._by_bucket(
+                selection, lambda *span: f"{columns} {selection.within(span, *conditions)}", start, end, bucket
+            )
+
+        function = "first" if selection.source.counter else "sum" if unit.per_row else "mean"
+        if selection.has_flags and function != "first":
+            counts = _as_rows(selection, grouped(f"count({field})"))
+            trues = _on(counts.moments, _as_rows(selection, grouped(f"count({field})", f"{field} = true")))
+            rows = Rows(counts.moments, trues if function == "sum" else trues / counts.values)
+        else:
+            found = grouped(f"{function}({field}), count({field})")
+            rows, counts = _as_rows(selection, found), _as_rows(selection, found, 2)
+        return mend_sums(rows, counts.values, bucket) if function == "sum" else rows
+
+    def _by_bucket(
+        self, selection: _Selection, select: Callable[[int, int], str], start: int, end: int, bucket: int
+    ) -> list[_Row]:
+        """`select` gives what stands between SELECT and GROUP BY, for a span."""
+
+        def statement(first: int, stop: int) -> str:
+            return f"SELECT {select(first, stop)} GROUP BY time({bucket}s) fill(none)"
+
+        return [
+            row
             for span in _slices(start, end, bucket)
-        )
-        return [table for statement in statements for table in self.query(statement, selection.source.database)]
+            for table in self.query_span(statement, *span, selection.source.database, bucket=bucket)
+            for row in table.rows
+        ]
 
     def _held(self, selection: _Selection, unit: Unit, edges: Ints, rows: Rows | None) -> Samples:
         """A series that is written on change, on regular steps. Without `rows`, the server does the weighing."""
         source, start, end, bucket = selection.source, int(edges[0]), int(edges[-1]), int(edges[1] - edges[0])
         is_dense = rows is None
         if rows is None:
-            rows = _as_rows(selection, self._by_bucket(selection, f"last({selection.field})", start, end, bucket), 1)
+            lasts = self._by_bucket(
+                selection, lambda *span: f"last({selection.field}) {selection.within(span)}", start, end, bucket
+            )
+            rows = _as_rows(selection, lasts)
             rows = Rows(rows.moments + bucket, rows.values)
         latest = np.searchsorted(rows.moments, edges, side="right") - 1
         is_alive = (latest >= 0) & (edges - rows.moments[latest] <= source.hold_for)
@@ -169,33 +208,48 @@ class Influx(Client):
         if not is_dense:
             ends = np.minimum(np.append(rows.moments[1:], end), rows.moments + source.hold_for)
             return Samples.on(edges, Samples(rows.moments, ends, rows.values).mean_over(edges, 0.5) * unit.factor)
-        means = self._time_weighted(selection, edges, rows.moments - bucket)
+        means = self._time_weighted(selection, edges, np.where(latest >= 0, rows.values[latest], np.nan)[:-1])
         return Samples.on(edges, np.where(is_alive[1:], means, np.nan) * unit.factor)
 
-    def _time_weighted(self, selection: _Selection, edges: Ints, written: Ints) -> Floats:
+    def _time_weighted(self, selection: _Selection, edges: Ints, carried: Floats) -> Floats:
         """A plain mean would weigh a minute of many changes like an hour of none. So the held value is sampled evenly.
 
-        `written` has the starts of the buckets that hold a row.
+        `carried` has the value that stands at each bucket's start, which the server does not know at a query's start.
         """
         start, end, bucket = int(edges[0]), int(edges[-1]), int(edges[1] - edges[0])
         finest = max(FINEST_TICK_S, (end - start) // MOST_TICKS)
         tick = next((size for size in range(finest, bucket) if bucket % size == 0), bucket)
-        values = np.full(len(edges) - 1, np.nan)
-        for first, stop in _slices(start, end, bucket):
-            carried_from = int(written[written < first].max(initial=start))
-            ticks = f"SELECT last({selection.field}) AS held {selection.within(carried_from, stop)}"
-            means = self._rows(
-                selection,
-                f"SELECT mean(held) FROM ({ticks} GROUP BY time({tick}s) fill(previous)) "
-                f"WHERE {_span(carried_from, stop)} GROUP BY time({bucket}s) fill(none)",
+
+        def of_ticks(column: str, *conditions: str) -> list[_Row]:
+            def select(*span: int) -> str:
+                ticks = f"SELECT last({selection.field}) AS held {selection.within(span)} GROUP BY time({tick}s)"
+                return f"{column} FROM ({ticks} fill(previous)) WHERE {' AND '.join([_span(*span), *conditions])}"
+
+            return self._by_bucket(selection, select, start, end, bucket)
+
+        if selection.has_flags:
+            found = (
+                _as_rows(selection, of_ticks("count(held)", "held = true")),
+                _as_rows(selection, of_ticks("count(held)")),
             )
-            is_own = means.moments >= first
-            values[(means.moments[is_own] - start) // bucket] = means.values[is_own]
-        return values
+        else:
+            both = of_ticks("sum(held), count(held)")
+            found = _as_rows(selection, both), _as_rows(selection, both, 2)
+        sums, counts = (_on(edges[:-1], rows) for rows in found)
+        unseen = np.where(np.isnan(carried), 0, bucket // tick - counts)
+        with np.errstate(invalid="ignore"):
+            return np.asarray((sums + unseen * np.nan_to_num(carried)) / (counts + unseen))
 
 
-def _as_rows(selection: _Selection, tables: list[QueryResult], column: int) -> Rows:
-    rows: list[list[Any]] = [row for table in tables for row in table.rows if row[column] is not None]
+def _on(moments: Ints, rows: Rows) -> Floats:
+    """The rows' values at these moments, and zero where there is no row."""
+    values = np.zeros(len(moments))
+    values[np.isin(moments, rows.moments)] = rows.values[np.isin(rows.moments, moments)]
+    return values
+
+
+def _as_rows(selection: _Selection, found: Iterable[_Row], column: int = 1) -> Rows:
+    rows = [row for row in found if row[column] is not None]
     if text := next((row[column] for row in rows if isinstance(row[column], str)), None):
         raise InputError(f"{selection} holds text, such as {quote(text)}. Name a field that holds numbers.")
     moments = np.array([row[0] // 1000 for row in rows], dtype=np.int64)

@@ -1,3 +1,5 @@
+import json
+import re
 import time
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
@@ -6,8 +8,9 @@ import numpy as np
 import pytest
 
 from gridhelm.adapters.influx import Influx, InfluxError, client, reading
+from gridhelm.adapters.influx.demand import read_import
 from gridhelm.models.core.errors import InputError
-from gridhelm.models.core.timeline import Timeline, midnight
+from gridhelm.models.core.timeline import Timeline, iso, midnight
 from gridhelm.models.core.units import parse_unit
 from gridhelm.models.settings.influx import InfluxSettings, InfluxSource
 from tests.servers import InfluxDB
@@ -105,6 +108,67 @@ def test_integers_and_flags_are_numbers(server):
     for field, value in (("whole", 3), ("flag", 1)):
         source = InfluxSource(measurement="kinds", field=field)
         assert connect(server).read(source, parse_unit("kW"), T0, T0 + QUARTER, QUARTER).values.tolist() == [value]
+
+
+@pytest.mark.parametrize("gaps", ["missing", "hold"])
+def test_dense_flags_are_the_share_of_the_time(quarters, gaps):
+    rows = [(second, str(second < 300 or second >= 2700).lower()) for second in range(0, HOUR, 10)]
+    assert quarters(rows, gaps=gaps) == [1 / 3, 0, 0, 1]
+
+
+@pytest.fixture
+def file_limit(monkeypatch):
+    """InfluxDB 3 Core's refusal, in its words, before the real server: a file for each ten minutes of twenty days."""
+    refused, request = [], Influx._request
+
+    def limited(self, method, path, parameters, body=None):
+        spans = [tuple(map(int, span)) for span in re.findall(r"time >= (\d+)s AND time < (\d+)s", parameters["q"])]
+        files = max(((min(end, T0 + 10 * DAY) - max(start, T0 - 10 * DAY)) // 600 for start, end in spans), default=0)
+        if files > limit[0]:
+            refused.append(parameters["q"])
+            complaint = f"External error: Query would scan {limit[0]} Parquet files, exceeding the file limit."
+            raise InfluxError(self._refusal(500, json.dumps({"error": complaint})))
+        return request(self, method, path, parameters, body)
+
+    def set_limit(files):
+        limit[0] = files
+        monkeypatch.setattr(Influx, "_request", limited)
+        return refused
+
+    limit = [0]
+    return set_limit
+
+
+@pytest.mark.parametrize(
+    ("spacing", "source"), [(QUARTER, {}), (50, {}), (50, {"gaps": "hold"}), (50, {"counter": True, "unit": "kWh"})]
+)
+def test_a_file_limit_changes_nothing_that_is_read(quarters, file_limit, spacing, source):
+    seconds = [second for second in range(-DAY, 5 * DAY, spacing) if second % (7 * HOUR) < 2 * HOUR]
+    whole = quarters([(second, second + second % 7) for second in seconds], 0, 4 * DAY, **source)
+    refused = file_limit(432)
+    assert quarters([], 0, 4 * DAY, **source) == whole.expected
+    assert refused
+    assert not [statement for statement in refused if "GROUP BY time" in statement]
+    file_limit(100)
+    assert quarters([], 0, 4 * DAY, **source) == whole.expected
+
+
+def test_under_a_file_limit_far_rows_are_found_and_two_series_are_still_told_apart(server, quarters, file_limit):
+    refused = file_limit(432)
+    assert quarters([(-12 * DAY, 1), (-6 * DAY, 2), (0, 3), (6 * DAY, 4)], 5 * DAY, 5 * DAY + QUARTER) == [3]
+    days = {"a": (0, 7), "b": (4, 5)}
+    server.write(f"limited,meter={meter} value=1 {T0 + day * DAY}" for meter in days for day in days[meter])
+    source = InfluxSource(measurement="limited")
+    assert connect(server).why_empty(source) == f"Its points run from {iso(T0)} to {iso(T0 + 7 * DAY)}."
+    with pytest.raises(InputError, match="several series"):
+        connect(server).read(source, parse_unit("kW"), T0, T0 + 8 * DAY, QUARTER)
+    server.write(f"gridhelm_telemetry,site=s,asset=g power_kw={day} {T0 + day * DAY}" for day in range(7))
+    assert read_import(connect(server), "s", "g", T0, T0 + 7 * DAY).values.tolist() == list(range(7))
+    file_limit(-1)
+    refused.clear()
+    with pytest.raises(InfluxError, match="exceeding the file limit"):
+        quarters([])
+    assert len(refused) < 20
 
 
 def test_energy_per_row_becomes_power(quarters):
