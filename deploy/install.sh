@@ -22,6 +22,13 @@ hidden = os.path.realpath(sys.base_prefix).startswith(("/home/", "/root/"))
 sys.exit(hidden or sys.version_info < (3, 11))' 2>/dev/null
 }
 
+# as_service UNIT SCRIPT ARGUMENT... runs a script with the unit's variables beside this shell's.
+as_service() {
+    unit=$1 script=$2
+    shift 2
+    "$release/bin/python" "$checkout/deploy/as_service.py" "$unit" "$release/bin/python" "$checkout/deploy/$script" "$@"
+}
+
 [ "$(id -u)" = 0 ] || fail "run this as root: sudo $0 $site"
 [ -d /run/systemd/system ] || fail "systemd is not running here. deploy/compose.yaml is the other way to run gridhelm."
 [ -z "$site" ] || [ -f "$site" ] || fail "there is no site file '$site'. Write one with 'gridhelm init'."
@@ -43,7 +50,22 @@ chmod 755 "$release"
 "$python" -m venv "$release"
 "$release/bin/pip" install --quiet --disable-pip-version-check --constraint "$checkout/constraints.txt" \
     "${checkout}[modbus,solar]"
-"$release/bin/python" "$checkout/deploy/install_site.py" "$site" "$config"
+
+# The site file is first installed in a copy of its folder, where each service must accept it with its own variables.
+trial=$(mktemp -d "$config.XXXXXX")
+trap 'rm -rf "$release" "$trial"' EXIT
+[ ! -d "$config" ] || cp -RLp "$config/." "$trial" # no link may lead the trial to the real files
+systemctl daemon-reload
+as_service gridhelm install_site.py "$site" "$trial" >/dev/null
+if [ -f "$trial/site.yaml" ]; then
+    for unit in gridhelm gridhelm-bridge; do
+        env -i PATH="$PATH" "$release/bin/python" "$checkout/deploy/as_service.py" "$unit" \
+            "$release/bin/python" "$checkout/deploy/check_start.py" "$unit" "$trial" "$config" ||
+            fail "nothing was changed, and a service that was running still is."
+    done
+fi
+rm -rf "$trial"
+as_service gridhelm install_site.py "$site" "$config"
 trap - EXIT
 ln -sfn "$release" "$home/venv"
 rm -rf "$home/docs" "$home/deploy"
@@ -54,7 +76,7 @@ install -D "$checkout/deploy/systemd/gridhelm" /usr/local/bin/gridhelm
 install -m 644 "$checkout"/deploy/systemd/*.service /etc/systemd/system/
 systemctl daemon-reload
 
-if "$release/bin/python" "$checkout/deploy/install_bridge.py" "$config"; then
+if as_service gridhelm-bridge install_bridge.py "$config"; then
     systemctl enable --quiet gridhelm-bridge
     systemctl restart gridhelm-bridge || fail "the bridge did not start. To see why: journalctl -eu gridhelm-bridge"
     echo "The Modbus bridge is running."
