@@ -15,14 +15,6 @@ class MeterZone:
     generators: Mapping[str, Dispatchable]
     loads: Mapping[str, Load]
 
-    @property
-    def import_limit_kw(self) -> float:
-        return sum(grid.import_limit_kw for grid in self.grids.values())
-
-    @property
-    def export_limit_kw(self) -> float:
-        return sum(grid.export_limit_kw for grid in self.grids.values())
-
 
 def meter_zones(site: Site, out_of_service: Collection[str] = ()) -> list[MeterZone]:
     """Assets that are out of service are left out, and a line that is out parts its zone in two."""
