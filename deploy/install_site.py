@@ -87,7 +87,9 @@ def _relative_files(node: Any, home: Path) -> Iterator[tuple[Path, Path]]:
     for key, value in node.items() if isinstance(node, dict) else ():
         if key not in ("tags", "assets", "buses"):
             yield from _relative_files(value, home)
-        is_file = str(key).rpartition("_")[2] == "file" and isinstance(value, str)
+        for asset in value.values() if key == "assets" and isinstance(value, dict) else ():
+            yield from _relative_files(asset.get("tariff") if isinstance(asset, dict) else None, home)
+        is_file = str(key).rpartition("_")[2] in ("file", "urdb") and isinstance(value, str)
         if is_file and not value.startswith(("${", "/")):
             source = Path(os.path.normpath(resolve_path(Path(value), home)))
             if source.is_relative_to(home):

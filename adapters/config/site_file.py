@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
+from gridhelm.adapters.config.site_tariffs import read_tariffs
 from gridhelm.adapters.config.yaml_file import expand, read_expanded, resolve_path, validate
 from gridhelm.adapters.config.yaml_tree import Node, read_tree
 from gridhelm.adapters.text_file import MEGABYTE, decode, read_bytes
@@ -43,11 +44,12 @@ def _site(path: Path, root: Node) -> Site:
             node.secret = True
         if "feed" in _entries(section) and (url := _entries(section).get("url")):
             url.secret = True
+    read_tariffs(path, root)
     return validate(path, root, Site)
 
 
 def _entries(node: Node | None) -> dict[str, Node]:
-    return node.value if node and isinstance(node.value, dict) else {}
+    return node.entries if node else {}
 
 
 def _sections_with_secrets(root: Node) -> Iterator[tuple[str, Node]]:

@@ -26,4 +26,7 @@ class _ForEditors(GenerateJsonSchema):
 
 def site_schema() -> dict[str, Any]:
     schema = Site.model_json_schema(schema_generator=_ForEditors)
+    grid = schema["$defs"]["Grid"]  # its `tariff` is turned into prices before it is validated
+    grid["required"].remove("import_price")
+    grid["oneOf"] = [{"required": ["import_price"]}, {"required": ["tariff"]}]
     return {"$schema": _ForEditors.schema_dialect, **schema, "title": "gridhelm site file"}

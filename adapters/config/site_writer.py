@@ -63,10 +63,12 @@ def _node(value: Any) -> Node:
 def _move_paths(root: Node, old_folder: Path, new_folder: Path) -> None:
     series = root.value.get("series")
     sources = [source for entry in (series.children() if series else ()) for source in entry.children()]
-    for section in (*sources, *(root.value[name] for name in ("influx", "mqtt") if name in root.value)):
+    assets = root.entries["assets"].children() if "assets" in root.entries else ()
+    tariffs = [asset.entries["tariff"] for asset in assets if "tariff" in asset.entries]
+    for section in (*sources, *tariffs, *(root.value[name] for name in ("influx", "mqtt") if name in root.value)):
         for key, node in section.value.items() if isinstance(section.value, dict) else ():
             written = node.value if isinstance(node.value, str) else node.text
-            is_path = (key == "file" or key.endswith("_file")) and node.value is not None
+            is_path = (key in ("file", "urdb") or key.endswith("_file")) and node.value is not None
             if is_path and written and not written.startswith(("~", "$")) and not Path(written).is_absolute():
                 target = resolve_path(Path(written), old_folder)
                 node.value = os.path.relpath(target.parent.resolve() / target.name, new_folder)

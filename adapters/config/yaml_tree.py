@@ -47,6 +47,11 @@ class Node:
     key_lines: dict[str, int] = field(default_factory=dict)
     secret: bool = False
 
+    @property
+    def entries(self) -> dict[str, "Node"]:
+        """Empty for what is no mapping."""
+        return self.value if isinstance(self.value, dict) else {}
+
     def children(self) -> Iterator["Node"]:
         if isinstance(self.value, dict | list):
             yield from self.value.values() if isinstance(self.value, dict) else self.value

@@ -1,12 +1,14 @@
 """The lines of a bill in words, for a page or a terminal."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from gridhelm.models.accounting.metered import PeriodBill
 from gridhelm.models.core.formatting import figure
 from gridhelm.models.core.timeline import local_date
 from gridhelm.models.tariffs.charge import BillLine
+from gridhelm.models.tariffs.rate import Rate
 
 HEADINGS = ("Period", "Asset", "Charge", "Set by", "Quantity", "Cost")
 TEXT_COLUMNS = 4
@@ -15,14 +17,42 @@ _MOST_PEAKS = 5
 
 def bill_rows(lines: Iterable[tuple[str, BillLine]], zone: ZoneInfo) -> list[list[str]]:
     return [
-        [_period(line, zone), asset, line.charge, _set_by(line, zone), _quantity(line), f"{line.cost:z,.2f}"]
+        [
+            days_of(line.start, line.end, zone),
+            asset,
+            line.charge,
+            _set_by(line, zone),
+            _quantity(line),
+            f"{line.cost:z,.2f}",
+        ]
         for asset, line in sorted(lines, key=lambda entry: entry[1].start)
         if line.cost or line.quantity or line.details
     ]
 
 
-def _period(line: BillLine, zone: ZoneInfo) -> str:
-    first, last = local_date(line.start, zone), local_date(line.end - 1, zone)
+def period_rows(period: PeriodBill, zone: ZoneInfo) -> Iterator[list[str]]:
+    """Charge, set by, quantity and cost: each line with its parts, and then the sums."""
+    for line in period.lines:
+        own_days = "" if line.start == period.start and line.end == period.end else days_of(line.start, line.end, zone)
+        yield [f"{line.charge} {own_days}".strip(), _set_by(line, zone), _quantity(line), f"{line.cost:z,.2f}"]
+        for part in line.details.get("parts", ()):
+            block = f"block {part['block']} " if "block" in part else ""
+            yield [f"  {block}at {part['price']:g}", "", f"{part['quantity']:,.1f} kWh", f"{part['cost']:z,.2f}"]
+    yield ["Cost", "", "", f"{period.cost:z,.2f}"]
+    standing = {"Fixed charge": period.fixed_charge, "Minimum charge": period.minimum_charge}
+    if given := {label: amount for label, amount in standing.items() if amount is not None}:
+        yield from ([label, "", "", f"{amount:z,.2f}"] for label, amount in (given | {"Total": period.total}).items())
+
+
+def rate_sentence(rate: Rate, currency: str) -> str:
+    """Its name, and the charges that no schedule changes."""
+    standing = {"fixed": rate.fixed, "minimum": rate.minimum}
+    listed = [f"a {kind} charge of {one.amount:,.2f} {currency} a {one.per}" for kind, one in standing.items() if one]
+    return f"{rate.name}." + (f" No part of the cost: {' and '.join(listed)}." if listed else "")
+
+
+def days_of(start: int, end: int, zone: ZoneInfo) -> str:
+    first, last = local_date(start, zone), local_date(end - 1, zone)
     return str(first) if first == last else f"{first} to {last}"
 
 

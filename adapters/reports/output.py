@@ -24,6 +24,9 @@ def check_destination(path: Path | None, site: Site | None = None) -> None:
         for (name, _), source in SeriesReader(site).sources.items() if site and path.exists() else ():
             if source.file and source.file.exists() and source.file.samefile(path):
                 raise InputError(f"{path}: series '{name}' is read from this file. Choose another name.")
+        for name, grid in site.grids.items() if site and path.exists() else ():
+            if grid.tariff and grid.tariff.urdb.exists() and grid.tariff.urdb.samefile(path):
+                raise InputError(f"{path}: the tariff of '{name}' is read from this file. Choose another name.")
     except OSError as error:
         raise _unwritable(path, error) from None
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
@@ -41,7 +42,12 @@ TEMPLATES = {
             "sun": Profile("irradiance", 950),
         },
     ),
+    "us-commercial": (_HERE / "us-commercial.yaml", {"load": Profile("offices", 350)}),
+    "germany": (_HERE / "germany.yaml", {"spot": _SPOT, "load": Profile("industry", 500)}),
+    "norway": (_HERE / "norway.yaml", {"load": Profile("homes", 7)}),
+    "flanders": (_HERE / "flanders.yaml", {"spot": _SPOT, "load": Profile("homes", 4)}),
 }
+"""A JSON file of a template's name is its `rate.json`."""
 
 
 def site_path(target: Path) -> Path:
@@ -54,15 +60,18 @@ def write_example(target: Path, template: str, around: date) -> list[Path]:
     site = site_path(target)
     series = _new(site.with_name("series.csv"))
     text, profiles = TEMPLATES[template][0].read_text(encoding="utf-8"), TEMPLATES[template][1]
-    first, last = (midnight(around + timedelta(days=days), ZONE) for days in (-DAYS_BEFORE, DAYS_AFTER + 1))
-    timeline = Timeline.regular(first, last, 15 * MINUTE, ZONE)
-    with _created(site, text, series) as written:
+    zone = ZoneInfo(re.findall(r"(?m)^timezone: (\S+)", text)[0])
+    first, last = (midnight(around + timedelta(days=days), zone) for days in (-DAYS_BEFORE, DAYS_AFTER + 1))
+    timeline, others = Timeline.regular(first, last, 15 * MINUTE, zone), {series: ""}
+    if (rate := TEMPLATES[template][0].with_suffix(".json")).exists():
+        others[_new(site.with_name("rate.json"))] = rate.read_text(encoding="utf-8")
+    with _created(site, text, others) as written:
         write_series_csv(series, timeline, synthetic_series(timeline, profiles))
     return written
 
 
 def write_own_site(target: Path, text: str) -> list[Path]:
-    with _created(site_path(target), text) as written:
+    with _created(site_path(target), text, {}) as written:
         return written
 
 
@@ -73,10 +82,10 @@ def _new(path: Path) -> Path:
 
 
 @contextmanager
-def _created(site: Path, text: str, *empty: Path) -> Iterator[list[Path]]:
+def _created(site: Path, text: str, others: dict[Path, str]) -> Iterator[list[Path]]:
     """All the files, or none."""
     schema = site.with_name("site.schema.json")
-    contents = {site: f"# yaml-language-server: $schema={schema.name}\n{text}", **dict.fromkeys(empty, "")}
+    contents = {site: f"# yaml-language-server: $schema={schema.name}\n{text}", **others}
     if not os.path.lexists(schema):
         contents[schema] = json.dumps(site_schema(), indent=2) + "\n"
     written: list[Path] = []

@@ -37,6 +37,7 @@ from gridhelm.models.core.values import (
 from gridhelm.models.formulation.headroom import Headroom
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.settings.resilience import OutageRisk
+from gridhelm.models.tariffs.blocks import PRICE_COLUMN, BlockCharge
 from gridhelm.models.tariffs.charge import Charge, MeterFlows, Usage
 from gridhelm.models.tariffs.contract import MOST_CONTRACTS, Contract, ContractCharge
 from gridhelm.models.tariffs.demand import DemandCharge, OpenInterval
@@ -44,6 +45,7 @@ from gridhelm.models.tariffs.demand_terms import MOST_DEMAND_CHARGES, DemandTerm
 from gridhelm.models.tariffs.energy import EnergyCharge, ExportCredit
 from gridhelm.models.tariffs.metering import Metering
 from gridhelm.models.tariffs.periods import BillingPeriods
+from gridhelm.models.tariffs.rate import Tariff
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions, Operand
@@ -71,6 +73,8 @@ class Grid(BusAsset, Connection):
     """Import is settled against these in the file's order, and only the rest at `import_price`."""
     co2_kg_per_kwh: Emissions = 0
     outage: OutageRisk | None = None
+    tariff: Tariff | None = None
+    """In place of `import_price` and `demand_charges`, which are filled in from it."""
 
     legend: ClassVar[Legend] = Legend("grid", "#4a84c4", 4)
     is_two_way: ClassVar[bool] = True
@@ -81,7 +85,13 @@ class Grid(BusAsset, Connection):
             raise SpecError(("max_export_kw",), "without 'export_price' nothing is exported. Add it; it may be 0")
         if PEAK_PRICE in self.demand_charges:
             raise SpecError(("demand_charges", PEAK_PRICE), "this name is kept for the grid's own key. Choose another")
+        if self.has_blocks and self.contracts:
+            raise SpecError(("contracts",), "the tariff has energy blocks, and does not say how contracts fill them")
         return self
+
+    @property
+    def has_blocks(self) -> bool:
+        return bool(self.tariff and self.tariff.rate and self.tariff.rate.block_periods)
 
     @property
     def import_limit_kw(self) -> float:
@@ -140,7 +150,16 @@ class Grid(BusAsset, Connection):
             charges.append(ExportCredit("export_price", months, self.export_price))
         for place, (name, contract) in enumerate(self.contracts.items()):
             charges.append(ContractCharge(name, months, contract, contracts[:place]))
-        return [*charges, EnergyCharge("import_price", months, self.import_price, contracts), *self.on_demand(facts)]
+        energy = self.in_blocks(facts) or EnergyCharge("import_price", months, self.import_price, contracts)
+        return [*charges, energy, *self.on_demand(facts)]
+
+    def in_blocks(self, facts: SiteFacts) -> BlockCharge | None:
+        """Its energy charge, where the tariff prices it by the month's total."""
+        if not (self.tariff and (rate := self.tariff.rate) and rate.block_periods):
+            return None
+        demand = next((each for each in self.on_demand(facts) if each.name == rate.block_demand), None)
+        months = BillingPeriods(facts.zone, "month", self.billing_day)
+        return BlockCharge("import_price", months, rate.block_periods, self.bus, self.tariff.initial_kwh, demand)
 
     def on_demand(self, facts: SiteFacts) -> list[DemandCharge]:
         """Its demand charges, of which `peak_price` is one."""
@@ -185,11 +204,15 @@ class Grid(BusAsset, Connection):
         )
         return [interval for interval in intervals if interval]
 
+    def planned_price(self, columns: Columns, series: Mapping[str, Floats], timeline: Timeline) -> Floats:
+        """`import_price`, or under energy blocks the price at which the plan with these columns was solved."""
+        return columns[PRICE_COLUMN] if PRICE_COLUMN in columns else evaluate(self.import_price, series, timeline)
+
     def next_kwh_price(
-        self, import_kw: Floats | float, series: Mapping[str, Floats], timeline: Timeline, co2_price: float = 0
+        self, columns: Columns, series: Mapping[str, Floats], timeline: Timeline, co2_price: float = 0
     ) -> Floats:
-        """What one more kWh costs on top of `import_kw`: at the first contract with room, or else at `import_price`."""
-        price = evaluate(self.import_price, series, timeline)
+        """What one more kWh costs on top of `power_kw`: at the first contract with room, or else at `import_price`."""
+        import_kw, price = columns["power_kw"], self.planned_price(columns, series, timeline)
         volumes_kw = [contract.volume_kw * contract.share_delivering(timeline) for contract in self.contracts.values()]
         for contract, covered_kw in reversed(list(zip(self.contracts.values(), accumulate(volumes_kw), strict=True))):
             own_price = 0 if contract.take_or_pay else evaluate(contract.price, series, timeline)
@@ -199,12 +222,16 @@ class Grid(BusAsset, Connection):
     def supply_price(self, problem: Inputs, visited: frozenset[str] = frozenset()) -> Floats:
         """Under the contract in which the demand behind it would end."""
         series = {name: values[0] for name, values in problem.scenarios.values.items()}
-        demand_kw = problem.demand_kw(self.bus) if self.contracts else 0
-        return self.next_kwh_price(demand_kw, series, problem.timeline, problem.co2_price)
+        columns = {"power_kw": problem.demand_kw(self.bus) if self.contracts else np.zeros(1)}
+        if blocks := self.in_blocks(problem.facts):
+            columns[PRICE_COLUMN] = blocks.expected_prices(problem, problem.state_of(self).tallies)
+        return self.next_kwh_price(columns, series, problem.timeline, problem.co2_price)
 
     def energy_prices(self) -> tuple[Value, ...]:
         prices = (self.import_price, self.export_price, *(contract.price for contract in self.contracts.values()))
-        return tuple(price for price in prices if price is not None)
+        times = self.tariff.rate.block_periods if self.tariff and self.tariff.rate else ()
+        in_blocks = [block.price for time in times for block in time.blocks]
+        return tuple(price for price in prices if price is not None) + ((max(in_blocks),) if in_blocks else ())
 
     def dearest_price(self, problem: Inputs) -> float:
         per_kw = sum(charge.terms.highest_price for charge in self.on_demand(problem.facts))

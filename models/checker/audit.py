@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhelm.models.accounting.bill import emission_figures, settle
 from gridhelm.models.checker import connections, generators, jobs, loads, renewables, stores  # noqa: F401 (they enter their rules)
+from gridhelm.models.checker.blocks import BlockAudit
 from gridhelm.models.checker.demand import DemandAudit
 from gridhelm.models.checker.inspection import RULES, Context, Inspection
 from gridhelm.models.core.errors import PlanningError
@@ -22,7 +23,7 @@ _DEMAND_TOLERANCE_KW = 1e-5
 def certify(site: Site, plan: Plan, context: Context) -> Plan:
     """The plan with its bill and violations. Raises `PlanningError` if it has a fault."""
     audit = Audit(site, plan, context)
-    if faults := audit.faults or list(_demand_faults(site, plan, context)):
+    if faults := audit.faults or [*_demand_faults(site, plan, context), *_block_faults(site, plan, context)]:
         raise PlanningError(f"the plan failed its check: {'; '.join(faults[:3])}")
     figures = {**plan.figures, **emission_figures(site, plan)}
     return replace(plan, bill=settle(site, plan, context.states), violations=tuple(audit.violations), figures=figures)
@@ -40,6 +41,22 @@ def _demand_faults(site: Site, plan: Plan, context: Context) -> Iterator[str]:
                 billed, rounding = charge.costs(usage).sum(), 1e-9 * max(abs(most), 1)
                 if not least - rounding <= billed <= most + rounding:
                     yield f"{name}: demand charge '{charge.name}' is billed as {billed:.6g}, and comes to {most:.6g}"
+
+
+def _block_faults(site: Site, plan: Plan, context: Context) -> Iterator[str]:
+    """The same for energy blocks. The billed demand that sizes some of them has been checked as a charge."""
+    for name, grid in site.grids.items():
+        if charge := grid.in_blocks(site.facts):
+            usage = Usage(plan.timeline, plan.assets[name]["power_kw"], plan.series, context.states[name].tallies)
+            opening_kwh = charge.tally_at(usage.tallies.get(charge.name), plan.timeline.start).kwh
+            demands_kw = []
+            if demand := charge.demand:
+                demands_kw.append(demand.billed_kw(demand.tally_at(usage.tallies, plan.timeline.start)))
+                demands_kw += [line.quantity or 0 for line in demand.lines(usage)]
+            audit = BlockAudit(charge.times, grid.billing_day, site.holidays, plan.timeline)
+            billed, due = charge.costs(usage).sum(), audit.cost(usage.power_kw, opening_kwh, demands_kw)
+            if not abs(billed - due) <= 1e-6 + 1e-9 * (abs(due) + sum(opening_kwh)):
+                yield f"{name}: the energy blocks are billed as {billed:.6g}, and come to {due:.6g}"
 
 
 class Audit(Inspection):

@@ -118,9 +118,9 @@ class DemandAudit:
             moment = self._closing(moment)
 
     def _counts(self, moment: int) -> bool:
-        return self._terms.when is None or any(self._is_in(window, self._local(moment)) for window in self._terms.when)
+        return self._terms.when is None or any(self.is_in(window, self._local(moment)) for window in self._terms.when)
 
-    def _is_in(self, window: Window, local: datetime) -> bool:
+    def is_in(self, window: Window, local: datetime) -> bool:
         day, clock = local.date(), local.time()
         if window.start < window.end and not window.start <= clock < window.end:
             return False

@@ -60,6 +60,10 @@ class Tally(Record):
     """Of that period's days, highest first."""
     past_kw: tuple[float, ...] = ()
     """The measured demand of earlier periods, newest first."""
+    kwh: tuple[float, ...] = ()
+    """For energy blocks: the period's import in each time of use. Their `unseen_s` is of the whole period."""
+    past_mean_kw: float | None = None
+    """The mean import of the period before."""
 
 
 class AssetState(Record):

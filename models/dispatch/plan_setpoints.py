@@ -48,7 +48,7 @@ class _ZoneStep:
     def __init__(self, zone: MeterZone, plan: Plan, step: int, site: Site) -> None:
         self._zone, self._plan, self._step = zone, plan, step
         imports = (
-            grid.next_kwh_price(self._at(name), plan.series, plan.timeline, site.control.co2_price)[step]
+            grid.next_kwh_price(plan.assets[name], plan.series, plan.timeline, site.control.co2_price)[step]
             for name, grid in zone.grids.items()
         )
         self._import_price = float(min(imports, default=float("inf")))

@@ -103,6 +103,17 @@ class Problem:
         demands = (self.value(load.demand) for load in self.site.loads.values() if load.bus in network)
         return sum((np.atleast_2d(demand)[0] for demand in demands), np.zeros(len(self.timeline)))
 
+    def net_demand_kw(self, bus: str) -> Floats:
+        """The same less the renewables there, without those that a study has yet to decide on."""
+        network, central = self.site.network_of(bus), {name: rows[0] for name, rows in self.scenarios.values.items()}
+        built = (unit for name, unit in self.site.renewables.items() if not self.terms_of(name).units)
+        supplies = (unit.available_kw(central, self.timeline) for unit in built if unit.bus in network)
+        return self.demand_kw(bus) - sum(supplies, np.zeros(len(self.timeline)))
+
+    def state_of(self, asset: object) -> AssetState:
+        """For an asset that does not know its name."""
+        return next(self.states[name] for name, each in self.site.assets.items() if each is asset)
+
     def supply_prices(self, bus: str, visited: frozenset[str] = frozenset()) -> Floats | None:
         """What the cheapest outside source charges for a kWh at the bus in each step, on the central forecast."""
         network = self.site.network_of(bus)

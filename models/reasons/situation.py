@@ -96,7 +96,7 @@ class Situation:
         for name, grid in self.grids(bus).items():
             power_kw = self.plan.assets[name]["power_kw"]
             # Where nothing is traded, what a store or a generator avoids is still the import price.
-            price = grid.next_kwh_price(power_kw, self.plan.series, self.plan.timeline)
+            price = grid.next_kwh_price(self.plan.assets[name], self.plan.series, self.plan.timeline)
             if grid.export_price is not None:
                 price = np.where(power_kw < -NOISE_KW, self.values(grid.export_price), price)
             tariff = np.where(np.isnan(tariff) | (np.abs(power_kw) > NOISE_KW), price, tariff)
@@ -243,9 +243,10 @@ class Situation:
         if name not in self._binding:
             self._binding[name] = []
             usage = Usage(self.plan.timeline, power_kw, self.plan.series, self.state(name).tallies)
+            price = grid.planned_price(self.plan.assets[name], self.plan.series, self.plan.timeline)
             for charge in grid.on_demand(self.site.facts):
                 headroom_kw = charge.headroom_kw(usage)
-                is_dearer = self.prices(grid.bus) > self.values(grid.import_price) + 2 * self.price_resolution
+                is_dearer = self.prices(grid.bus) > price + 2 * self.price_resolution
                 is_at_peak = headroom_kw <= 1e-4 * power_kw + NOISE_KW
                 binds = (power_kw > NOISE_KW) & np.isfinite(headroom_kw) & (is_at_peak | is_dearer)
                 self._binding[name].append((charge, binds))

@@ -152,6 +152,10 @@ def demand_notes(site: Site) -> tuple[str, ...]:
     """Which charges a study can only approximate."""
     notes = []
     for grid in site.grids.values():
+        if grid.has_blocks:
+            notes.append(
+                "Each day's energy is priced at the block that a month of such days reaches before any change."
+            )
         for name, terms in grid.demand_charges.items():
             if terms.bands and terms.edges_kw:
                 notes.append(f"The bands of '{name}' are priced along straight lines between their middles.")

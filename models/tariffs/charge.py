@@ -67,6 +67,11 @@ class BillLine:
         return {"charge": self.charge, "kind": self.kind, **period, **amounts, **self.details}
 
 
+def priced_part(price: float, energy_kwh: float, **more: int) -> dict[str, float]:
+    """One of a line's `parts`: the energy at one price."""
+    return {**more, "price": price, "quantity": energy_kwh, "cost": price * energy_kwh + 0.0}
+
+
 @dataclass(frozen=True, eq=False)
 class Charge(ABC):
     kind: ClassVar[str]

@@ -27,8 +27,12 @@ def command(
         Path, typer.Argument(metavar="SITE", help="The site file to write, or a folder for it.")
     ] = Path("site.yaml"),
     template: Annotated[
-        Literal["battery", "island", "microgrids", "hub"],
-        typer.Option(help="One battery, a diesel island, networked microgrids, or a hub of power, gas and heat."),
+        Literal["battery", "island", "microgrids", "hub", "us-commercial", "germany", "norway", "flanders"],
+        typer.Option(
+            metavar="NAME",
+            help="battery, island (with diesel), microgrids, hub (power, gas and heat); or a battery on the tariff "
+            "of us-commercial, germany, norway or flanders.",
+        ),
     ] = "battery",
     day: Annotated[
         str | None, typer.Option(metavar="DATE", help="The example series lie around this day, not today.")

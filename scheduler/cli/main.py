@@ -14,7 +14,7 @@ from gridhelm.scheduler.cli.help_text import Command, CommandGroup
 COMMANDS = {
     "First steps": ("demo", "init", "check", "series", "schema", "load", "simulate"),
     "Operation": ("run", "bridge", "status", "override", "peak", "explain", "replay"),
-    "Planning": ("plan", "backtest", "pareto", "size", "contracts"),
+    "Planning": ("plan", "backtest", "bill", "pareto", "size", "contracts"),
 }
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from rich import box
 from rich.table import Table
 
-from gridhelm.adapters.reports.bill_lines import HEADINGS, TEXT_COLUMNS, bill_rows
+from gridhelm.adapters.reports.bill_lines import HEADINGS, TEXT_COLUMNS, bill_rows, rate_sentence
 from gridhelm.adapters.reports.output import check_destination
 from gridhelm.adapters.reports.spreadsheet import write_csv
 from gridhelm.models.accounting.lines import bill_lines
@@ -89,8 +89,9 @@ def _columns(site: Site, plan: Plan) -> list[tuple[str, list[str]]]:
 
 def print_bill(site: Site, plan: Plan) -> None:
     parts = ", ".join(f"{kind} {money:,.2f}" for kind, money in plan.bill.items() if abs(money) >= 0.005)
-    if any(grid.demand_charges for grid in site.grids.values()):
+    if any(grid.demand_charges or grid.tariff for grid in site.grids.values()):
         print_lines(site, bill_lines(site, plan))
+    print_tariffs(site)
     out.print(f"Cost: {plan.cost:z,.2f} {site.currency}", style="bold", end="")
     out.print(f" ({parts})" if parts else "")
     if "emissions_kg" in plan.figures:
@@ -110,6 +111,14 @@ def print_lines(site: Site, lines: Iterable[tuple[str, BillLine]]) -> None:
         for place, row in enumerate(rows):
             table.add_row(period * (place == 0), *row[1:])
     out.print(table)
+
+
+def print_tariffs(site: Site) -> None:
+    for name, grid in site.grids.items():
+        if rate := grid.tariff and grid.tariff.rate:
+            out.print(f"The tariff of '{name}' is {rate_sentence(rate, site.currency)}", soft_wrap=True)
+            for note in rate.notes:
+                out.print(f"  {note}", soft_wrap=True)
 
 
 def print_violations(site: Site, plan: Plan) -> None:

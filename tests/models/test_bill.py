@@ -122,7 +122,9 @@ def test_a_plan_knows_that_a_dear_contract_stands_before_the_cheap_spot_price(de
 def test_the_price_of_a_further_kwh_follows_the_order():
     contracts = {"a": CHEAP | {"take_or_pay": True}, "b": DEAR}
     site = make_site({"grid": grid(9, contracts=contracts, co2_kg_per_kwh=0.5)})
-    prices = site.assets["grid"].next_kwh_price(np.array([-5, 49, 50, 79, 80]), {}, steps(site, 5), co2_price=0.2)
+    prices = site.assets["grid"].next_kwh_price(
+        {"power_kw": np.array([-5, 49, 50, 79, 80])}, {}, steps(site, 5), co2_price=0.2
+    )
     assert prices == approx([0.1, 0.1, 8.1, 8.1, 9.1])
 
 

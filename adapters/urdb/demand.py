@@ -1,0 +1,113 @@
+"""A rate's demand charges: one for each season of the flat charge, and one for each time of use."""
+
+from gridhelm.adapters.text_file import quote
+from gridhelm.adapters.urdb.schedules import Keys, WeekSchedule
+from gridhelm.adapters.urdb.tiers import Remarks, check_order, read_tiers
+from gridhelm.models.core.errors import InputError
+from gridhelm.models.core.spec import DAY, MINUTE
+from gridhelm.models.tariffs.demand_terms import MOST_PAST_PERIODS
+
+FLAT = "flat_demand"
+_REST_OF_YEAR = 11
+
+
+def demand_charges(remarks: Remarks, *, needs_billed_demand: bool) -> dict[str, Keys]:
+    """`needs_billed_demand`: there is to be a charge named `FLAT` that holds all year, if only at no price."""
+    flat, by_time = _flat(remarks), _by_time_of_use(remarks)
+    looks_back = flat or by_time
+    if needs_billed_demand and FLAT not in flat:
+        looks_back = looks_back | {FLAT: {"price": 0}}
+    ratchet, charges = _ratchet(remarks), looks_back | by_time
+    if ratchet and flat and by_time:
+        remarks.note("lookbackpercent", "is applied to the flat demand charge, and not to those by time of use")
+    for name, terms in looks_back.items() if ratchet else ():
+        if len({month for window in terms.get("when", ()) for month in window["months"]}) in range(1, 12):
+            why = "looks back from one season's demand charge into another's"
+            remarks.refuse("lookbackpercent", why, "each season looks back on its own months")
+        charges[name] = terms | ratchet
+    if any(
+        tier.get("rate") or tier.get("adj") for p in remarks.record.structure("coincidentratestructure") for tier in p
+    ):
+        remarks.refuse("coincidentratestructure", "bills the demand at the utility's own peak, whose time is not known")
+    interval = _interval(remarks) if charges else {}
+    return {name: terms | interval for name, terms in charges.items()}
+
+
+def _flat(remarks: Remarks) -> dict[str, Keys]:
+    record, field = remarks.record, "flatdemandstructure"
+    if not (count := len(record.structure(field))):
+        return {}
+    if count > 1 and "flatdemandmonths" not in record.fields:
+        raise InputError(f"{record.named(field)} needs 'flatdemandmonths', which says when each of its periods holds.")
+    periods = record.as_periods(record.monthly("flatdemandmonths"), "flatdemandmonths", field)
+    prices = {period: _prices(remarks, field, "flatdemandunit", period) for period in sorted(set(periods))}
+    charges: dict[str, Keys] = {}
+    for period, terms in prices.items():
+        months = [month for month, other in enumerate(periods, start=1) if prices[other] == terms]
+        if terms and len(months) == 12:
+            return {FLAT: terms}
+        if terms and (seasonal := terms | {"when": [{"months": months}]}) not in charges.values():
+            charges[f"{FLAT}_{period}"] = seasonal
+    return charges
+
+
+def _by_time_of_use(remarks: Remarks) -> dict[str, Keys]:
+    record, field = remarks.record, "demandratestructure"
+    if not any(tier.get("rate") or tier.get("adj") for tiers in record.structure(field) for tier in tiers):
+        return {}
+    windows = WeekSchedule(record, "demand").windows(lambda period, _: period)
+    return {
+        f"tou_demand_{period}": terms | ({"when": when} if len(windows) > 1 else {})
+        for period, when in sorted(windows.items())
+        if (terms := _prices(remarks, field, "demandrateunit", period))
+    }
+
+
+def _prices(remarks: Remarks, field: str, unit_field: str, period: int) -> Keys:
+    """Empty if the period costs nothing."""
+    record, tiers = remarks.record, read_tiers(remarks, field, period)
+    if not any(tier.price for tier in tiers):
+        return {}
+    for name, unit in [(unit_field, record.text(unit_field)), *((field, tier.unit) for tier in tiers)]:
+        if unit.lower() not in ("", "kw"):
+            remarks.refuse(
+                name, f"gives demand in {quote(unit)}, and only kW in a month can be billed", "it is so taken"
+            )
+    if any(tier.price < 0 for tier in tiers):
+        remarks.refuse(field, "has a negative price, which would reward a peak", "that tier costs nothing")
+    check_order(record, field, period, tiers)
+    *lower, last = tiers
+    limits = [0, *(tier.limit for tier in lower)]
+    slices = [
+        {"up_to_kw": tier.limit, "price": max(tier.price, 0)}
+        for tier, below in zip(lower, limits, strict=False)
+        if tier.limit != below
+    ]
+    return {"tiers": [*slices, {"price": max(last.price, 0)}]} if slices else {"price": max(last.price, 0)}
+
+
+def _ratchet(remarks: Remarks) -> Keys:
+    record = remarks.record
+    share, months = record.number("lookbackpercent"), record.number("lookbackrange")
+    pct = round(100 * share if share <= 1 else share, 6)
+    if {round(100 * each if each <= 1 else each, 6) for each in record.monthly("demandratchetpercentage")} - {0, pct}:
+        why = "does not say how far it looks back. Give 'lookbackpercent' and 'lookbackrange' in its place"
+        remarks.refuse("demandratchetpercentage", why)
+    if not pct:
+        return {}
+    if not 0 < pct <= 100 or months not in range(MOST_PAST_PERIODS + 1):
+        raise InputError(f"{record.named('lookbackpercent')} must be a fraction, and 'lookbackrange' 0 to 60 months.")
+    marked = sum(map(bool, record.monthly("lookbackmonths")))
+    if 0 < marked < 12:
+        remarks.refuse("lookbackmonths", "looks back on some months of the year only", "all months count")
+    elif not (marked or months):
+        remarks.note("lookbackpercent", f"has no 'lookbackrange', so it looks back {_REST_OF_YEAR} months")
+    return {"ratchet": {"pct": pct, "months": int(months) or _REST_OF_YEAR}}
+
+
+def _interval(remarks: Remarks) -> Keys:
+    minutes = remarks.record.number("demandwindow")
+    if minutes and not (minutes in range(1, 61) and DAY % (minutes * MINUTE) == 0):
+        remarks.refuse("demandwindow", f"is {minutes:g} minutes, which is no meter's interval", "it is 15")
+        return {}
+    return {"interval": f"{minutes:g}min"} if minutes else {}
