@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from datetime import date, timedelta
 from os import PathLike
 from pathlib import Path
@@ -62,13 +63,19 @@ def plan(
     step: str | timedelta | None = None,
 ) -> Schedule:
     """The day-ahead plan for one local day, from the site file's forecasts. `step` replaces its `day_ahead.step`."""
+    from gridhelm.adapters.sources.reader import SeriesReader
     from gridhelm.scheduler.cli.common import parse_step
     from gridhelm.scheduler.planning.day_ahead import plan_span
+    from gridhelm.scheduler.planning.hidden_peaks import hidden_peaks
 
     _require(0 <= gap <= 1 and time_limit_s > 0, "gap must lie between 0 and 1, and time_limit_s above 0.")
     loaded, start, end = _site_and_day(site, day)
     step_s = parse_step(f"{step.total_seconds():g}s" if isinstance(step, timedelta) else step, "step")
-    return Schedule(loaded, plan_span(loaded, start, end, gap=gap, time_limit_s=time_limit_s, step=step_s))
+    reader = SeriesReader(loaded)
+    planned = plan_span(loaded, start, end, gap=gap, time_limit_s=time_limit_s, step=step_s, reader=reader)
+    for warning in hidden_peaks(loaded, planned.timeline, reader, 'step="{}"'):
+        warnings.warn(warning, stacklevel=2)
+    return Schedule(loaded, planned)
 
 
 def backtest(site: str | PathLike[str], start: date | str, end: date | str, *, policy: str = "stochastic") -> Schedule:

@@ -8,7 +8,7 @@ import numpy as np
 from gridhelm.models.assets import Load, Store
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.formulation.inputs import Inputs
-from gridhelm.models.optimisation.terminal_value import terminal_value
+from gridhelm.models.optimisation.terminal_value import stored_energy_price
 
 if TYPE_CHECKING:
     from gridhelm.models.formulation.block import Block, Expressions
@@ -40,7 +40,7 @@ def _charge_for_refilling(block: "Block", own: "Block", store: Store) -> None:
 
     def price(problem: Inputs) -> Floats:
         rejoins = np.diff(problem.after_fault, prepend=0) < 0
-        return np.asarray(rejoins * terminal_value(problem, store).prices.mean())
+        return np.asarray(rejoins * stored_energy_price(problem, store))
 
     level_kwh = own.outputs["soc_pct"] * store.kwh(1)
     jump_kwh = level_kwh - block.before(level_kwh) + block.hours * own.outputs["power_kw"]

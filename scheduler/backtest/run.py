@@ -30,6 +30,7 @@ from gridhelm.scheduler.dispatch.dispatcher import Dispatcher, DispatchState
 POLICY_NAMES = (*POLICIES, "idle", "rule", "hindsight")
 HINDSIGHT_LIMIT_S = 120.0
 
+_TRADING_LIMIT_S = 5.0  # a longer search hardly narrows the gap
 _NOTICED_SHARE = 0.01
 """Of an asset's largest setpoint: a smaller change is not counted as one."""
 _SOLVED_ONLY = ("energy_value", "marginal_price", "peak_kw")
@@ -65,7 +66,7 @@ def _hindsight(site: Site, record: RecordedSeries, time_limit_s: float) -> Plan:
     states = initial_state(site, record.timeline.start)
     problem = Problem(site, record.timeline, outcome, states, rolling=True, breaks_ties=False)
     problem = problem.with_all_terms({name: {"available": on} for name, on in Outages(site, record).available.items()})
-    solution = Solver().solve(problem, Limits(time_s=time_limit_s))
+    solution = Solver().solve(problem, Limits(time_s=time_limit_s, trading_time_s=_TRADING_LIMIT_S))
     plan = checked_plan(solution)
     planned = {name: plan.assets[name] | {"planned_kw": plan.assets[name]["power_kw"]} for name in site.stores}
     bound = plan.cost - max(solution.objective - solution.bound, 0)

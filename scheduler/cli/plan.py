@@ -39,6 +39,7 @@ def command(
     from gridhelm.adapters.sources.reader import SeriesReader
     from gridhelm.scheduler.cli.schedules import check_files, print_plan, write_files
     from gridhelm.scheduler.planning.day_ahead import plan_span, span_ahead
+    from gridhelm.scheduler.planning.hidden_peaks import hidden_peaks
 
     site = load_site(site_path)
     check_files(site, report, csv, mps)
@@ -54,5 +55,7 @@ def command(
         print_json(plan.as_json())
     else:
         print_plan(site, plan)
+    for warning in hidden_peaks(site, plan.timeline, reader, "--step {}"):
+        err.print(f"warning: {warning}", soft_wrap=True)
     if note:
         err.print(f"note: {note}", soft_wrap=True)

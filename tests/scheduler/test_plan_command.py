@@ -62,6 +62,27 @@ def test_a_finer_step_finds_the_peak_that_an_hour_averages_away(site_file):
         assert api.plan(path, "2026-01-05", step=step).cost == pytest.approx(250 + 10 * 500)
 
 
+@pytest.mark.parametrize(
+    ("grid", "step", "mend"),
+    [
+        ({"peak_price": 10}, "1h", "15min"),
+        ({"demand_charges": {"peak": {"price": 10, "interval": "30min"}}}, "1h", "30min"),
+        ({"demand_charges": {"peak": {"price": 10, "interval": "1h"}}}, "1h", None),
+        ({"demand_charges": {"peak": {"price": 10, "interval": "5min"}}}, "15min", None),  # the series show no more
+        ({"peak_price": 10}, "15min", None),
+        ({}, "1h", None),
+    ],
+)
+def test_a_step_that_hides_peaks_is_warned_of(site_file, grid, step, mend):
+    warning = gridhelm("plan", site_file(**grid), *DAY, "--step", step, "--json").err
+    assert f"Plan with --step {mend}." in warning if mend else warning == ""
+
+
+def test_the_python_api_warns_of_it_too(site_file):
+    with pytest.warns(UserWarning, match='Plan with step="15min"'):
+        api.plan(site_file(peak_price=10), "2026-01-05")
+
+
 @pytest.mark.parametrize("step", ["15", "7min", "0s", "2d", ""])
 def test_a_step_that_cannot_be_used_is_refused(site_file, step):
     outcome = gridhelm("plan", site_file(), *DAY, "--step", step)
