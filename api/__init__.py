@@ -22,6 +22,7 @@ __all__ = [
     "Schedule",
     "ServiceError",
     "backtest",
+    "bill",
     "contracts",
     "pareto",
     "plan",
@@ -84,6 +85,17 @@ def backtest(site: str | PathLike[str], start: date | str, end: date | str, *, p
 
     case = read_case(Path(site), _day(start, "start"), _day(end, "end"))
     return Schedule(case.site, run_cases([case], [policy])[0].plans[policy])
+
+
+def bill(
+    site: str | PathLike[str], start: date | str, end: date | str, *, meter: str | None = None, grid: str | None = None
+) -> dict[str, Any]:
+    """The bill of the metered import up to the midnight that begins `end`, as `gridhelm bill --json` prints it."""
+    from gridhelm.adapters.config.site_file import load_site
+    from gridhelm.scheduler.planning.metered_bill import bill_days
+
+    days = _day(start, "start"), _day(end, "end")
+    return bill_days(load_site(Path(site)), *days, grid=grid, meter=meter).as_json()
 
 
 def pareto(site: str | PathLike[str], day: date | str, *, points: int = 20) -> dict[str, Any]:

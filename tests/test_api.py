@@ -15,6 +15,7 @@ HUB = EXAMPLES / "storm-hub" / "site.yaml"
 PROMISED = {
     "plan": "site day gap time_limit_s",
     "backtest": "site start end policy",
+    "bill": "site start end meter grid",
     "pareto": "site day points",
     "size": "study time_limit_s",
     "contracts": "study",

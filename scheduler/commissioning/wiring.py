@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from gridhelm.adapters.reports.bill_lines import rate_sentence
 from gridhelm.models.core.spec import HOUR, MINUTE, format_duration
 from gridhelm.models.site import Site
 from gridhelm.models.site.carriers import ELECTRICITY
@@ -9,8 +10,13 @@ from gridhelm.scheduler.commissioning.findings import Finding
 
 
 def check_wiring(site: Site) -> Iterator[Finding]:
+    for name, grid in site.grids.items():
+        if rate := grid.tariff and grid.tariff.rate:
+            for message in (rate_sentence(rate, site.currency), *rate.notes):
+                yield Finding("note", f"assets.{name}.tariff", message)
+    meters = {grid.meter_series for grid in site.grids.values()}
     for name in site.series:
-        if name not in site.needed_series:
+        if name not in site.needed_series and name not in meters:
             yield Finding("warning", f"series.{name}", "No asset uses it. Name it in one, or remove it.")
     carriers = {bus.carrier for bus in site.buses.values()}
     if len(carriers) > 1 and ELECTRICITY not in carriers and not site.resilience.carrier:

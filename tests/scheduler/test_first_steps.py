@@ -8,7 +8,7 @@ from jsonschema import Draft202012Validator
 
 from gridhelm.adapters.config.site_file import load_site
 from gridhelm.adapters.config.yaml_tree import read_tree
-from gridhelm.adapters.templates import TEMPLATES, ZONE
+from gridhelm.adapters.templates import TEMPLATES
 from gridhelm.scheduler.cli import init
 from tests.commands import gridhelm
 
@@ -59,12 +59,13 @@ def test_init_offers_every_template():
 @pytest.mark.parametrize("template", TEMPLATES)
 def test_each_template_checks_and_plans_without_a_complaint(tmp_path, schema, template):
     site, *_ = gridhelm("init", tmp_path / "new", "--template", template, "--day", DAY, "--json").json["files"]
-    assert load_site(tmp_path / "new" / "site.yaml").zone == ZONE
+    loaded = load_site(tmp_path / "new" / "site.yaml")
     assert list(schema.iter_errors(read_tree(tmp_path / "new" / "site.yaml").plain())) == []
     assert json.loads((tmp_path / "new" / "site.schema.json").read_text()) == schema.schema
     assert {finding["level"] for finding in gridhelm("check", site, "--json").json["findings"]} == {"ok", "note"}
     plan = gridhelm("plan", site, "--day", DAY, "--gap", 0.05, "--json").json
-    assert (len(plan["times"]), plan["violations"]) == (23, [])
+    hours = 24 if loaded.timezone.startswith("America") else 23  # Europe's clocks go forward on that day
+    assert (len(plan["times"]) * loaded.schedule.day_ahead.step / 3600, plan["violations"]) == (hours, [])
 
 
 @pytest.mark.parametrize("name", ["site.yaml", "series.csv"])
