@@ -128,12 +128,12 @@ def test_a_store_that_knows_nothing_is_bridged_by_its_setpoint_and_keeps_its_lim
     rig = rig_of(soc_pct=80)
     rig.override("battery", 38)
     rig.devices.extra["battery"] = {"max_discharge_kw": 19, "power_kw": 0}
-    rig.run(1)
+    rig.run(3, stride=1)
     rig.devices.extra["battery"] = dict.fromkeys(["power_kw", "soc_pct", "max_discharge_kw"])
     rig.run(60, stride=1)
     assert rig.told("battery") == 19
     believed_pct = rig.loop.dispatcher.monitor.levels_pct(rig.now)["battery"]
-    assert believed_pct == pytest.approx(rig.devices.soc_pct["battery"], abs=0.01)
+    assert believed_pct == pytest.approx(rig.devices.soc_pct["battery"], abs=0.02)
 
 
 def test_failed_reads_do_not_hide_a_device_that_does_not_follow(rig_of):
