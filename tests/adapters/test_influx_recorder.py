@@ -75,7 +75,7 @@ def as_grafana_shows(server, stage="corrective"):
     """The battery's planned power by minutes after T0, through the overview's own query."""
     query = grafana.panel("overview", "Power")["targets"][1]["query"].replace("corrective", stage)
     query = grafana.expand(query, 0, T0, T0 + 9 * HOUR, "yard", ["battery"])
-    return {(row["time"] - T0) // 60: row["mean"] for row in server.query(query)}
+    return {(row["time"] - T0) // 60: row["mean"] for row in server.query(query) if row["mean"] is not None}
 
 
 def test_the_schema(influxdb, start):
