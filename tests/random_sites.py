@@ -7,7 +7,7 @@ from tests.sites import MONDAY, battery, diesel, grid, load, peak_set, pv, site_
 SERIES = ("price", "demand", "sun")
 
 
-def random_site(seed, **sections):
+def random_site(seed, *, rules=False, **sections):
     random = np.random.default_rng(seed)
 
     def some(**keys):
@@ -36,7 +36,40 @@ def random_site(seed, **sections):
         ),
     }
     buses = {"main": "electricity", "far": "electricity", "gas": "gas", "heat": {"carrier": "heat", **some(vent=True)}}
+    assets = with_rules(assets, seed) if rules else assets
     return site_of(assets, SERIES, buses=buses, **sections)
+
+
+def with_rules(assets, seed):
+    """The devices' rules, and at times a second store and a second grid."""
+    random = np.random.default_rng([seed, 1])
+
+    def some(**keys):
+        return {key: value for key, value in keys.items() if random.random() < 0.5}
+
+    def table(default, value):
+        return {"default": default, "periods": [{"from": "20:30", "to": "03:00", "value": value}]}
+
+    def curve(*xs):
+        return [[x, float(random.integers(10, 60))] for x in xs]
+
+    def store():
+        curves = {"charge_curve": curve(20, 70, 90), "discharge_curve": curve(0, 30, 60)}
+        times = {"soc_min_pct": table(15, 45), "max_cycles_per_day": 0.6, "full_charge_every": "7h"}
+        return some(grid_charging=False, grid_export=False, **curves, **times)
+
+    fuel = [
+        [kw, float(litres)] for kw, litres in zip((20, 50, 75, 100), random.integers(5, 30, 4).cumsum(), strict=True)
+    ]
+    added = {
+        "battery": store(),
+        "tank": store(),
+        "diesel": some(fuel_curve=fuel, start_time="70min"),
+        "chp": some(efficiency=table(0.35, 0.3), start_time="10min"),
+        "boiler": some(efficiency=table(0.9, 0.7)),
+    }
+    more = some(spare=battery(soc_initial_pct=50, **store()), feeder=grid(0.25, bus="far", max_import_kw=15))
+    return {name: keys | added.get(name, {}) for name, keys in assets.items()} | more
 
 
 def random_series(seed, steps):
