@@ -53,7 +53,10 @@ class Storage(Store):
         room.block.at_most(f"{name} energy", gives, room.applies * energy_limit_kw)
         if self.discharge_curve:
             corners = section(self.discharge_curve, 0, 100, self.max_discharge_kw)
-            curve_kw = piecewise(room.block, f"{name} curve", own.outputs["soc_pct"], corners, own.rated(1), sign=1)
+            level_pct, anywhere = own.outputs["soc_pct"], np.full(own.steps, np.nan)  # a reserve is worth no binaries
+            curve_kw = piecewise(
+                room.block, f"{name} curve", level_pct, corners, own.rated(1), sign=1, near=lambda _: anywhere
+            )
             room.block.at_most(f"{name} curve", gives, curve_kw)
         return {self.bus: gives - own.outputs["power_kw"]}
 

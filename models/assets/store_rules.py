@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 
 def keep_curves(block: "Block", store: Store, first_kwh: "Expressions", last_kwh: "Expressions") -> None:
     """A step's power is at most the curve at the mean of its first and its last level."""
+    name = block.name
+
+    def near_pct(problem: Inputs) -> Floats:
+        return np.asarray(problem.terms_of(name).curve_pct)
+
     for way, curve, rating_kw in (
         ("charge", store.charge_curve, store.max_charge_kw),
         ("discharge", store.discharge_curve, store.max_discharge_kw),
@@ -23,7 +28,8 @@ def keep_curves(block: "Block", store: Store, first_kwh: "Expressions", last_kwh
         if curve:
             mean_pct = (first_kwh + last_kwh) * (50 / store.capacity_kwh)
             corners = section(curve, 0, 100, rating_kw)
-            most_kw = piecewise(block, f"{way}_curve", mean_pct, corners, block.rated(1), sign=1)
+            near = near_pct if block.structure(lambda p: p.terms_of(name).curve_pct is not None) else None
+            most_kw = piecewise(block, f"{way}_curve", mean_pct, corners, block.rated(1), sign=1, near=near)
             block.at_most(f"{way}_curve", block.variables[way], most_kw)
 
 

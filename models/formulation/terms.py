@@ -42,6 +42,8 @@ class Terms:
     """Limits on the power of a store or a renewable. The range must include zero."""
     minimum_pct: Floats | None = None
     """In place of a store's `soc_min_pct`, where that varies."""
+    curve_pct: Floats | None = None
+    """A store's mean levels, which settle each step's side of its curves' corners. NaN takes the curves' envelopes."""
     targets: tuple[Target, ...] = ()
     terminal_value: TerminalValue | None = None
     reserved_kwh: float = 0
