@@ -250,13 +250,13 @@ class Store(Device):
             most_kw = min(self.max_discharge_kw, self.power_to_reach_kw(soc_pct, lowest_pct, hours))
             yield most_kw, Code.HOLD_EMPTY, f"at its lowest state of charge, {lowest_pct:g} %"
             left_kwh = self.daily_discharge_kwh - state.energy_today_kwh
-            yield left_kwh / hours, Code.HOLD, "by max_cycles_per_day"
+            yield left_kwh / hours, Code.HOLD_BY_RULE, "by max_cycles_per_day"
         else:
             most_kw = min(self.max_charge_kw, -self.power_to_reach_kw(soc_pct, self.soc_max_pct, hours))
             yield most_kw, Code.HOLD_FULL, f"at its highest state of charge, {self.soc_max_pct:g} %"
         # A plan goes by the step's mean level, at which a rising curve is higher than it is now.
         most_kw = max(abs(self.curve_range_kw(soc_pct, span)[discharges]) for span in (hours, facts.step / HOUR))
-        yield most_kw, Code.HOLD, f"by its {'discharge' if discharges else 'charge'}_curve"
+        yield most_kw, Code.HOLD_BY_RULE, f"by its {'discharge' if discharges else 'charge'}_curve"
 
     def within_live_limits(self, wanted: Setpoint, state: AssetState) -> Setpoint:
         reported_kw = state.max_charge_kw if wanted.power_kw < 0 else state.max_discharge_kw

@@ -31,7 +31,7 @@ def early_starts(
             setpoint, clock = unit.setpoint(plan.assets[name], first), datetime.fromtimestamp(needed_at, site.zone)
             takes = format_duration(unit.start_time)
             text = f"Starting, to give {kw(setpoint.power_kw)} from {clock:%H:%M}. It takes {takes}."
-            setpoints[name] = setpoint.model_copy(update={"reason": Code.RUN_COMMITTED.value, "explanation": text})
+            setpoints[name] = setpoint.model_copy(update={"reason": Code.STARTING.value, "explanation": text})
     return setpoints
 
 

@@ -51,7 +51,7 @@ def _standing(now: Situation, name: str, unit: Dispatchable) -> Reason:
     if free_at > now.start:
         return Code.OFF_MIN_DOWN, f"Off: min_down keeps it so until {now.clock(free_at)}."
     if now.start < unit.earliest_power(state, now.plan.timeline.start):
-        return Code.OFF_NOT_COMMITTED, f"Off: it takes {format_duration(unit.start_time)} to start."
+        return Code.OFF_START_TIME, f"Off: it takes {format_duration(unit.start_time)} to start."
     if _allowance_is_spent(now, name, unit):
         return Code.OFF_DAILY_ENERGY, f"Off, to keep within {_allowance(now, name, unit)}."
     comparison = "" if cost is None or price is None else f"Now {figures}."

@@ -84,7 +84,7 @@ class Dispatcher:
     def issue(self, intended: Mapping[str, Setpoint], image: ProcessImage, *, sends: bool = True) -> dict[str, Lease]:
         """The stages after the plan and the overrides. A rule that stands in for the controller enters here."""
         image = replace(image, states=with_present_minimums(self._site, image.states, self.follower.plan, image.now))
-        cold = (name for name in intended if image.states[name].ready_at)
+        cold = (name for name, told in intended.items() if told.reason == Code.STARTING or image.states[name].ready_at)
         giving = {
             **intended,
             **{name: self._site.devices[name].stopped() for name in cold if image.mean_over_s is None},

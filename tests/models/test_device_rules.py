@@ -72,16 +72,16 @@ def test_a_store_does_not_carry_the_load_so_that_the_sun_can_be_sold():
 
 
 @pytest.mark.parametrize(
-    ("curve", "charged_kw", "needs_binaries"),
+    ("curve", "charged_kw"),
     [
-        ([[0, 50], [100, 0]], [40, 24, 14.4], False),
-        ([[0, 50], [40, 10], [100, 10]], [33.3333, 11.1111, 10], True),
+        ([[0, 50], [100, 0]], [40, 24, 14.4]),
+        ([[0, 50], [40, 10], [100, 10]], [33.3333, 11.1111, 10]),
     ],
 )
-def test_charging_follows_its_curve_at_the_mean_level(curve, charged_kw, needs_binaries):
+def test_charging_follows_its_curve_at_the_mean_level(curve, charged_kw):
     solution = solved(with_store(charge_curve=curve), {"price": [0.1, 0.1, 0.1, 1, 1]})
     assert -solution.plan.assets["battery"]["power_kw"][:3] == pytest.approx(charged_kw, abs=1e-3)
-    assert needs_binaries or not solution.has_integers
+    assert not solution.has_integers
     store = solution.problem.site.stores["battery"]
     assert store.curve_range_kw(0, 1)[0] == pytest.approx(-charged_kw[0], abs=1e-3)
 
