@@ -1,16 +1,15 @@
 """Solving a problem: every rule kept if that can be done, and otherwise missed by as little as possible."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.errors import PlanningError
 from gridhelm.models.core.plan import Columns, Plan
-from gridhelm.models.optimisation.bent_curves import under_envelopes, with_sides_fixed
+from gridhelm.models.optimisation.bent_curves import solve_with_curves
 from gridhelm.models.optimisation.highs import Highs, Limits
 from gridhelm.models.optimisation.listing import Listing
 from gridhelm.models.optimisation.network import BUS_PREFIX
@@ -21,8 +20,6 @@ from gridhelm.models.optimisation.template import Numbers, Template, Templates
 from gridhelm.models.optimisation.warm_start import central_basis
 
 _SCALED_PRICE = 10  # the typical price in the solver's units, which keeps tie-breaks well above its tolerance
-_BENT_SEARCH_S = 10
-_SAME_PENALTY = 1e-4
 
 
 class Solver:
@@ -34,37 +31,7 @@ class Solver:
 
     def solve(self, problem: Problem, limits: Limits | None = None, *, allow_misses: bool = True) -> "Solution":
         """Raises `InfeasibleError` only if held decisions cannot be kept, or if a miss is needed and not allowed."""
-        limits = limits or Limits()
-        if relaxed := under_envelopes(problem):
-            return self._solve_bent(problem, relaxed, limits, allow_misses)
-        return self._solve(problem, limits, allow_misses)
-
-    def _solve_bent(self, problem: Problem, relaxed: Problem, limits: Limits, allow_misses: bool) -> "Solution":
-        """By `bent_curves`, and then by branch and bound for a short while if the answer must be exact."""
-        hopeful = self._solve(relaxed, replace(limits, exact=False, nodes=0), allow_misses)
-        found: list[Solution] = []
-        for fixed in with_sides_fixed(relaxed, hopeful.outputs()):
-            with suppress(InfeasibleError):
-                found.append(self._solve(fixed, limits, allow_misses))
-            if found and not limits.exact and found[-1].penalty <= hopeful.penalty + TOLERANCE:
-                break
-        if not found:
-            return self._solve(problem, limits, allow_misses)
-
-        def best() -> Solution:
-            least = min(each.penalty for each in found) * (1 + _SAME_PENALTY) + TOLERANCE
-            return min((each for each in found if each.penalty <= least), key=lambda each: each.cost)
-
-        chosen = best()
-        chosen.bound = (
-            min(hopeful.bound - hopeful.objective + hopeful.cost, chosen.cost) + chosen.objective - chosen.cost
-        )
-        if limits.exact and (chosen.gap > limits.gap or chosen.penalty > hopeful.penalty + TOLERANCE):
-            with suppress(InfeasibleError, PlanningError):
-                searching = replace(limits, time_s=min(limits.time_s, _BENT_SEARCH_S))
-                found.append(self._solve(problem, searching, allow_misses and chosen.penalty > 0))
-                return found[-1] if best() is found[-1] else chosen
-        return chosen
+        return solve_with_curves(partial(self._solve, allow_misses=allow_misses), problem, limits or Limits())
 
     def _solve(self, problem: Problem, limits: Limits, allow_misses: bool) -> "Solution":
         template = self._templates.of(problem)

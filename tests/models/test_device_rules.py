@@ -81,7 +81,7 @@ def test_a_store_does_not_carry_the_load_so_that_the_sun_can_be_sold():
 def test_charging_follows_its_curve_at_the_mean_level(curve, charged_kw):
     solution = solved(with_store(charge_curve=curve), {"price": [0.1, 0.1, 0.1, 1, 1]})
     assert -solution.plan.assets["battery"]["power_kw"][:3] == pytest.approx(charged_kw, abs=1e-3)
-    assert not solution.has_integers
+    assert not Solver().solve(solution.problem, Limits(exact=False)).has_integers
     store = solution.problem.site.stores["battery"]
     assert store.curve_range_kw(0, 1)[0] == pytest.approx(-charged_kw[0], abs=1e-3)
 
