@@ -48,6 +48,7 @@ class Engine(highspy.Highs):  # type: ignore[misc]
     changeColsIntegrality = _checked(highspy.Highs.changeColsIntegrality, "some integers")
     changeRowsBounds = _checked(highspy.Highs.changeRowsBounds, "the bounds of some rows")
     clearSolver = _checked(highspy.Highs.clearSolver, "to start afresh")
+    getBasisSolve = _checked(highspy.Highs.getBasisSolve, "to solve with its basis")
     getBasicVariables = _checked(highspy.Highs.getBasicVariables, "to give its basis")
     passColName = _checked(highspy.Highs.passColName, "a column's name")
     passModel = _checked(highspy.Highs.passModel, "the model. Is a rating, a price or a series out of all proportion?")

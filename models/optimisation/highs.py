@@ -68,14 +68,18 @@ class Highs:
             return rounded
         return self._search(relaxed, rounded)
 
-    def resolve(self, columns: Ints, lower: Floats, upper: Floats, rows: Ints, row_moves: Floats) -> Answer:
-        """From the last basis, with other bounds on some columns and with some rows' bounds moved."""
+    def resolve(self, columns: Ints, lower: Floats, upper: Floats, rows: Ints, row_moves: Floats) -> Floats:
+        """The values from the last basis, with other bounds on some columns and with some rows' bounds moved."""
         relaxation, is_free = self._relaxation, ~self._program.is_integer[columns]
-        relaxation.bound(columns[is_free], lower[is_free], upper[is_free])
-        relaxation.move_rows(rows, row_moves)
         is_changed = np.zeros(len(self._program.cost), dtype=bool)
         is_changed[columns] = True
-        return relaxation.made_exclusive(relaxation.solve(), among=is_changed[self._program.exclusive[:, 0]])
+        watched, bounds = is_changed[self._program.exclusive[:, 0]], (columns[is_free], lower[is_free], upper[is_free])
+        values = relaxation.without_pivots(*bounds, rows, row_moves)
+        if values is not None and not (relaxation.broken_pairs(values) & watched).any():
+            return values
+        relaxation.bound(*bounds)
+        relaxation.move_rows(rows, row_moves)
+        return relaxation.made_exclusive(relaxation.solve(), among=watched).values
 
     def _rounded(self, relaxed: Answer, *, thorough: bool) -> Answer | None:
         """A good whole answer, or None if none is found that way."""

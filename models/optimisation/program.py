@@ -33,6 +33,10 @@ class Program:
     exclusive_groups: Ints
     """Pairs that tend to break together, being in one step of one scenario, have one number."""
 
+    def activities(self, values: Floats) -> Floats:
+        """Each row's sum."""
+        return np.asarray(np.bincount(self.rows, self.entries * values[self.columns], len(self.row_lower)), dtype=float)
+
 
 @dataclass(frozen=True, eq=False)
 class Reduced:

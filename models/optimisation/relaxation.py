@@ -42,6 +42,9 @@ class Relaxation:
         self.engine = Engine(presolve="off", simplex_dual_edge_weight_strategy=1)  # Devex needs no set-up
         self.engine.load(program, cost_scale, integers=False)
         self.spent_elsewhere_s = 0.0
+        self._row_moves = np.zeros(len(program.row_lower))
+        self._standing: Answer | None = None
+        """The last answer, while the solver still has its basis and its bounds."""
 
     @property
     def seconds_left(self) -> float:
@@ -55,9 +58,12 @@ class Relaxation:
         changes = (lower != self.lower[columns]) | (upper != self.upper[columns])
         columns, lower, upper = columns[changes], lower[changes], upper[changes]
         self.lower[columns], self.upper[columns] = lower, upper
-        self.engine.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+        if len(columns):
+            self._standing = None
+            self.engine.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
     def move_rows(self, rows: Ints, moves: Floats) -> None:
+        self._standing, self._row_moves[rows] = None, moves
         lower, upper = self.program.row_lower[rows] + moves, self.program.row_upper[rows] + moves
         self.engine.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
 
@@ -79,7 +85,40 @@ class Relaxation:
             raise engine.failure(status)
         solution, objective = engine.getSolution(), engine.getObjectiveValue() / self._scale
         values = np.fromiter(solution.col_value, float, len(self.lower)).clip(self.lower, self.upper)
-        return Answer(values, objective, objective, solution, self._scale)
+        self._standing = Answer(values, objective, objective, solution, self._scale)
+        return self._standing
+
+    def without_pivots(self, columns: Ints, lower: Floats, upper: Floats, rows: Ints, moves: Floats) -> Floats | None:
+        """The optimum under other bounds, if the last basis still gives it. A run costs ten times as much even then."""
+        if (standing := self._standing) is None:
+            return None
+        program, (_, basic) = self.program, self.engine.getBasicVariables()
+        is_basic = np.zeros(len(self.lower), dtype=bool)
+        is_basic[basic[basic >= 0]] = True
+        new_lower, new_upper, row_moves = self.lower.copy(), self.upper.copy(), self._row_moves.copy()
+        new_lower[columns], new_upper[columns], row_moves[rows] = lower, upper, moves
+
+        values, pinned = standing.values.copy(), columns[~is_basic[columns]]
+        was_fixed = self.lower[pinned] == self.upper[pinned]
+        rests_above = values[pinned] == self.upper[pinned]
+        if (was_fixed & (new_lower[pinned] < new_upper[pinned])).any():
+            rests_above = np.where(was_fixed, standing.column_duals[pinned] < 0, rests_above)
+        values[pinned] = np.where(rests_above, new_upper[pinned], new_lower[pinned])
+        if not np.isfinite(values[pinned]).all():
+            return None
+        _, changes = self.engine.getBasisSolve(
+            row_moves - self._row_moves - program.activities(values - standing.values)
+        )
+        values[basic[basic >= 0]] += changes[basic >= 0]
+
+        activities = program.activities(values) - row_moves
+        misses = (
+            new_lower - values,
+            values - new_upper,
+            program.row_lower - activities,
+            activities - program.row_upper,
+        )
+        return values.clip(new_lower, new_upper) if all(miss.max() <= TOLERANCE for miss in misses) else None
 
     def objective_below(self, ceiling: float) -> float | None:
         """The optimum, if it is lower. The solve ends as soon as it is known not to be."""
@@ -107,6 +146,7 @@ class Relaxation:
         return replace(answer, bound=relaxed.bound)
 
     def _run(self) -> Any:
+        self._standing = None
         # The solver's clock runs on across calls.
         allowed_s = max(self._time_s - self.spent_elsewhere_s, _LEAST_SECONDS)
         self.engine.set(time_limit=self.engine.getRunTime() + allowed_s)

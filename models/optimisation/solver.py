@@ -158,8 +158,8 @@ class Solution:
         for variant in range(count):
             lower, upper = numbers.lower[variant, live], np.where(is_closed, 0, numbers.upper[variant, live])
             try:
-                answer = self._highs.resolve(new_columns, lower, upper, new_rows, moves[variant, rows])
+                values = self._highs.resolve(new_columns, lower, upper, new_rows, moves[variant, rows])
             except (InfeasibleError, PlanningError):
                 yield None
             else:
-                yield template.outputs(numbers.parameters[variant], self._reduced.restore(answer.values))
+                yield template.outputs(numbers.parameters[variant], self._reduced.restore(values))

@@ -12,6 +12,7 @@ from gridhelm.models.core.scenarios import Scenarios
 from gridhelm.models.optimisation import solver as solver_module
 from gridhelm.models.optimisation.engine import Engine
 from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.relaxation import Relaxation
 from gridhelm.models.optimisation.solver import Solver
 from tests.models.test_solver import solve_with_pyomo
 from tests.sites import EXACT, MONDAY, battery, diesel, grid, load, problem_of, site_of
@@ -57,6 +58,31 @@ def test_the_central_scenarios_basis_saves_most_iterations_and_changes_no_optimu
     monkeypatch.setattr(solver_module, "central_basis", lambda *_: None)
     assert Solver().solve(problem, QUICK).objective == pytest.approx(warm, rel=1e-9)
     assert sum(iterations[:-1]) < iterations[-1] / 2
+
+
+def test_a_first_step_that_needs_no_pivot_is_the_one_that_a_run_gives(iterations, monkeypatch):
+    assets = {
+        "grid": grid(export_price=0.02, max_export_kw=10),
+        "load": load(),
+        "pv": {"type": "renewable", "available": "sun"},
+        "battery": battery(charge_efficiency=0.9, soc_initial_pct=30),
+    }
+    site, solver, random = site_of(assets, ["price", "demand", "sun"]), Solver(), np.random.default_rng(0)
+    variants = {"demand": random.uniform(15, 25, 6), "sun": np.array([0, 2, 5, 40, 45, 150.0])}
+    series = [
+        {"price": random.uniform(0.1, 0.5, 6), "demand": np.full(6, 20), "sun": np.full(6, sun_kw)}
+        for sun_kw in (0, 0, 10, 50)
+    ]
+
+    def first_steps():
+        solutions = (solver.solve(problem_of(site, each), QUICK) for each in series)
+        outputs = [each for solution in solutions for each in solution.first_steps(variants)]
+        return np.array([[each[name]["power_kw"][0] for name in assets] for each in outputs])
+
+    quick, runs = first_steps(), len(iterations)
+    monkeypatch.setattr(Relaxation, "without_pivots", lambda *_: None)
+    assert quick == pytest.approx(first_steps(), abs=1e-6)
+    assert runs <= len(iterations) - runs - 8
 
 
 def test_a_days_commitments_have_two_numbers_of_steps_and_hold_only_whole_hours_far_out():
