@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridhelm.models.assets import Store
-from gridhelm.models.assets.store import FULL_WITHIN_PCT
+from gridhelm.models.assets.store_physics import FULL_WITHIN_PCT
 from gridhelm.models.core.curves import height
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.state import AssetState
