@@ -7,6 +7,7 @@ from gridhelm.models.core.spec import HOUR, MINUTE, format_duration
 from gridhelm.models.site import Site
 from gridhelm.models.site.carriers import ELECTRICITY
 from gridhelm.scheduler.commissioning.findings import Finding
+from gridhelm.scheduler.planning.hidden_peaks import shorter_intervals
 
 
 def check_wiring(site: Site) -> Iterator[Finding]:
@@ -33,6 +34,7 @@ def check_wiring(site: Site) -> Iterator[Finding]:
             yield Finding("warning", subject, "Nothing is on it. Remove it.")
         elif not any(network & asset.supplied_buses for asset in attached):
             yield Finding("warning", subject, "Nothing supplies it. Add a grid, a generator, or a line to one.")
+    yield from _check_steps(site)
     for name, store in site.stores.items():
         if 0 < store.soc_max_pct <= 1 or 0 < store.soc_min_pct < 1:
             key = "soc_max_pct" if store.soc_max_pct <= 1 else "soc_min_pct"
@@ -43,3 +45,17 @@ def check_wiring(site: Site) -> Iterator[Finding]:
             if not MINUTE < lasts_s < 500 * HOUR:
                 message = f"At full power it lasts {format_duration(lasts_s)}. Are its ratings in kW and kWh?"
                 yield Finding("warning", f"assets.{name}", message)
+
+
+def _check_steps(site: Site) -> Iterator[Finding]:
+    def averaged(name: str, interval: int, step: int) -> str:
+        charged = f"'{name}' is charged for its peaks over {format_duration(interval)}"
+        return f"{charged}, and steps of {format_duration(step)} average them away"
+
+    step, day_ahead = site.schedule.step, site.schedule.day_ahead.step
+    for name, interval in shorter_intervals(site, step).items():
+        mend = f"Set it to {format_duration(interval)}."
+        yield Finding("warning", "schedule.step", f"{averaged(name, interval, step)} in plans and backtests. {mend}")
+    for name, interval in shorter_intervals(site, day_ahead).items():
+        mend = f"Give it --step {format_duration(interval)}."
+        yield Finding("note", "schedule.day_ahead.step", f"{averaged(name, interval, day_ahead)} in `plan`. {mend}")

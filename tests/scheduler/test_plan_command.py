@@ -11,9 +11,11 @@ import highspy
 import pytest
 
 import gridhelm as api
+from gridhelm.adapters.config.site_file import load_site
 from gridhelm.models.core.errors import PlanningError
 from gridhelm.models.optimisation.highs import Highs
 from gridhelm.scheduler.cli.main import COMMANDS
+from gridhelm.scheduler.commissioning.wiring import check_wiring
 from tests.commands import gridhelm
 
 DAY = ("--day", "2026-01-05")
@@ -76,6 +78,16 @@ def test_a_finer_step_finds_the_peak_that_an_hour_averages_away(site_file):
 def test_a_step_that_hides_peaks_is_warned_of(site_file, grid, step, mend):
     warning = gridhelm("plan", site_file(**grid), *DAY, "--step", step, "--json").err
     assert f"Plan with --step {mend}." in warning if mend else warning == ""
+
+
+def test_check_says_which_step_hides_peaks(site_file):
+    def findings(interval):
+        path = site_file(demand_charges={"peak": {"price": 10, "interval": interval}})
+        return [(each.level, each.subject) for each in check_wiring(load_site(path))]
+
+    assert findings("1h") == []
+    assert findings("15min") == [("note", "schedule.day_ahead.step")]
+    assert findings("5min") == [("warning", "schedule.step"), ("note", "schedule.day_ahead.step")]
 
 
 def test_the_python_api_warns_of_it_too(site_file):
