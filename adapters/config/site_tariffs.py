@@ -23,7 +23,7 @@ def read_tariffs(path: Path, root: Node) -> None:
 
 def _with_rate(path: Path, place: str, grid: Node, currency: str, *, has_supply: bool) -> Node:
     """A new node, since an alias may share the old one."""
-    from gridhelm.adapters.urdb import grid_keys, read_record
+    from gridhelm.adapters.urdb import Customer, grid_keys, read_record
 
     section = grid.entries["tariff"]
     for key in ("import_price", "demand_charges"):
@@ -36,9 +36,10 @@ def _with_rate(path: Path, place: str, grid: Node, currency: str, *, has_supply:
         record = read_record(tariff.urdb)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    has_export_price = "export_price" in grid.entries
+    billing_day = grid.entries["billing_day"].value if "billing_day" in grid.entries else 1
+    customer = Customer(currency, has_supply, "export_price" in grid.entries, billing_day == 1)
     try:
-        keys = grid_keys(record, tariff, currency=currency, has_export_price=has_export_price, has_supply=has_supply)
+        keys = grid_keys(record, tariff, customer)
     except InputError as error:
         raise InputError(f"{place}: {tariff.urdb}: {error}") from None
     added = _node(keys, section.line).entries

@@ -11,13 +11,14 @@ FLAT = "flat_demand"
 _REST_OF_YEAR = 11
 
 
-def demand_charges(remarks: Remarks, *, needs_billed_demand: bool) -> dict[str, Keys]:
+def demand_charges(remarks: Remarks, *, needs_billed_demand: bool, follows_calendar: bool) -> dict[str, Keys]:
     """`needs_billed_demand`: there is to be a charge named `FLAT` that holds all year, if only at no price."""
-    flat, by_time = _flat(remarks), _by_time_of_use(remarks)
+    ratchet = _ratchet(remarks)
+    flat, by_time = _flat(remarks, meters_all_year=bool(ratchet) or not follows_calendar), _by_time_of_use(remarks)
     looks_back = flat or by_time
     if needs_billed_demand and FLAT not in flat:
         looks_back = looks_back | {FLAT: {"price": 0}}
-    ratchet, charges = _ratchet(remarks), looks_back | by_time
+    charges = looks_back | by_time
     if ratchet and flat and by_time:
         remarks.note("lookbackpercent", "is applied to the flat demand charge, and not to those by time of use")
     for name, terms in looks_back.items() if ratchet else ():
@@ -33,7 +34,8 @@ def demand_charges(remarks: Remarks, *, needs_billed_demand: bool) -> dict[str, 
     return {name: terms | interval for name, terms in charges.items()}
 
 
-def _flat(remarks: Remarks) -> dict[str, Keys]:
+def _flat(remarks: Remarks, *, meters_all_year: bool) -> dict[str, Keys]:
+    """Windows are the cheaper way to give a season, but hide the other seasons' peaks and cut billing months."""
     record, field = remarks.record, "flatdemandstructure"
     if not (count := len(record.structure(field))):
         return {}
@@ -46,7 +48,8 @@ def _flat(remarks: Remarks) -> dict[str, Keys]:
         months = [month for month, other in enumerate(periods, start=1) if prices[other] == terms]
         if terms and len(months) == 12:
             return {FLAT: terms}
-        if terms and (seasonal := terms | {"when": [{"months": months}]}) not in charges.values():
+        season: Keys = {"billed_in": months} if meters_all_year else {"when": [{"months": months}]}
+        if terms and (seasonal := terms | season) not in charges.values():
             charges[f"{FLAT}_{period}"] = seasonal
     return charges
 

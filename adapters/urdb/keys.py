@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from gridhelm.adapters.text_file import printable, quote
@@ -24,17 +25,30 @@ _KNOWN = re.compile(
 _SOUNDS_PRICED = re.compile(r"charge|struct|strux|ratchet|lookback|adjust|demand|coincident")
 
 
-def grid_keys(record: RateRecord, tariff: Tariff, *, currency: str, has_export_price: bool, has_supply: bool) -> Keys:
+@dataclass(frozen=True)
+class Customer:
+    """What the site file says that bears on how a rate is read."""
+
+    currency: str
+    has_supply: bool
+    """Or a store."""
+    has_export_price: bool
+    is_billed_by_calendar_month: bool
+
+
+def grid_keys(record: RateRecord, tariff: Tariff, customer: Customer) -> Keys:
     """`import_price`, `demand_charges`, perhaps `export_price`, and as `rate` what goes into the `tariff`."""
     if "energyratestructure" not in record.fields:
         raise InputError("it has no 'energyratestructure', so no price of energy. Ask the API with detail=full.")
-    if record.text("country").upper() == "USA" and currency != "USD":
+    if record.text("country").upper() == "USA" and (currency := customer.currency) != "USD":
         raise InputError(f"its prices are in USD, and the site's currency is {quote(currency)}. Make that USD.")
     remarks = Remarks(record, {name.lower() for name in tariff.ignore})
     energy = EnergyPrices(remarks)
-    charges = demand_charges(remarks, needs_billed_demand=energy.depends_on_demand)
+    charges = demand_charges(
+        remarks, needs_billed_demand=energy.depends_on_demand, follows_calendar=customer.is_billed_by_calendar_month
+    )
     keys = {"import_price": energy.first_prices(), "demand_charges": _begun(charges, tariff)}
-    keys |= _export(remarks, energy, tariff, has_export_price=has_export_price, has_supply=has_supply)
+    keys |= _export(remarks, energy, tariff, customer)
     rate = {
         "name": printable(": ".join(filter(None, [record.text("utility"), record.text("name")])) or tariff.urdb.name),
         "block_periods": energy.block_periods(),
@@ -67,10 +81,8 @@ def _begun(charges: dict[str, Keys], tariff: Tariff) -> dict[str, Keys]:
     return charges
 
 
-def _export(
-    remarks: Remarks, energy: EnergyPrices, tariff: Tariff, *, has_export_price: bool, has_supply: bool
-) -> Keys:
-    record = remarks.record
+def _export(remarks: Remarks, energy: EnergyPrices, tariff: Tariff, customer: Customer) -> Keys:
+    record, has_supply, has_export_price = remarks.record, customer.has_supply, customer.has_export_price
     field = "dgrules" if "dgrules" in record.fields else "usenetmetering"
     rule = record.text("dgrules", "Net Metering" if record.text(field).lower() in ("true", "1") else "")
     if rule.lower() == "buy all sell all" and has_supply:

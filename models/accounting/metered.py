@@ -107,7 +107,7 @@ def _with_metered_past(
         count = charge.terms.periods_looked_back
         first, *_, last = starts = [charge.periods.start(start, later) for later in range(-count, 1)]
         if len(earlier := readings.clipped(first, last)):
-            plain = replace(charge, terms=charge.terms.model_copy(update={"initial_kw": ()}))
+            plain = replace(charge, terms=charge.terms.model_copy(update={"initial_kw": (), "billed_in": None}))
             lines = plain.lines(_usage(earlier, Timeline.aligned(first, last, step, facts.zone)))
             measured_kw = {line.start: line.details["measured_kw"] for line in lines}
             past_kw = tuple(measured_kw.get(each, 0.0) for each in reversed(starts[:-1]))

@@ -43,6 +43,8 @@ class DemandAudit:
             day, period = step_days[step], self._period(step_days[step])
             peaks_kw[period][day] = max(peaks_kw[period][day], mean_kw)
             charged.add(period)
+        if terms.billed_in:
+            charged &= {self._period(day) for day in set(step_days) if self._fifteenth(day).month in terms.billed_in}
         least = most = 0.0
         for period, of_days in peaks_kw.items():
             if period in charged:
@@ -134,6 +136,12 @@ class DemandAudit:
             is_holiday = self._holidays and self._holidays.holds(np.array([(day - date(1970, 1, 1)).days]))[0]
             self._kinds_of_day[day] = "holiday" if is_holiday else _WEEKDAYS[day.weekday()]
         return self._kinds_of_day[day]
+
+    def _fifteenth(self, day: date) -> date:
+        """Of the billing month that holds a day."""
+        while self._period(day - timedelta(days=1)) == self._period(day):
+            day -= timedelta(days=1)
+        return day + timedelta(days=14)
 
     def _period(self, day: date) -> object:
         if self._terms.period != "month":

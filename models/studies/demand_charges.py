@@ -42,6 +42,8 @@ class StudyDemandCharge:
         for place, period in enumerate(periods):
             if all(self._windows_in(month) == () for _, month in period.days):
                 continue
+            if self._terms.billed_in and self._calendar.months[place].number not in self._terms.billed_in:
+                continue
             earlier = frozenset(measured[_frozen(other)] for other in self._looked_back_on(periods, place))
             if (alike := (measured[_frozen(period)], earlier)) not in costs:
                 costs[alike] = self._add_cost(*alike, max(self._loads_kw[position] for position, _ in period.days))

@@ -91,6 +91,7 @@ class DemandCharge(MeteredDemand):
                     peaks = daily_peaks([*peaks, peak], timeline.zone, terms.peaks)
                     due = terms.cost(max(terms.measured_kw(peak.kw for peak in peaks), floor_kw))
                     costs[step], paid = costs[step] + due - paid, due
+            costs[steps] *= is_charged[steps].any()
             closing_tallies.append(tally := Tally(peaks=peaks, past_kw=tally.past_kw))
             tally, paid = Tally(past_kw=(self.measured_kw(tally), *tally.past_kw)), 0
         return costs, closing_tallies

@@ -75,6 +75,8 @@ class DemandTerms(Spec):
     """The peak already set in the first period, or the peaks of its earlier days."""
     past_kw: _Demands = ()
     """The measured demand of the periods before that one, newest first."""
+    billed_in: Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], Field(min_length=1)] | None = None
+    """Only billing months whose 15th day lies in these months are charged, though all are metered. Absent: all."""
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
@@ -110,6 +112,8 @@ class DemandTerms(Spec):
             raise SpecError(("peaks",), f"each day has one peak, so a {self.period} can be sure of only {most}")
         if self.peaks == 1 and len(self.initial_kw) > 1:
             raise SpecError(("initial_kw",), "with one peak it is one number. Earlier periods go in 'past_kw'")
+        if self.billed_in and self.period != "month":
+            raise SpecError(("billed_in",), "it chooses among billing months. For days, give 'months' in 'when'")
         if self.past_kw and not self.ratchet:
             raise SpecError(("past_kw",), "only a 'ratchet' looks back. Add one, or give this period's as 'initial_kw'")
         return self

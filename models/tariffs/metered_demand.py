@@ -68,17 +68,26 @@ class MeteredDemand(Charge):
 
     def charged_steps(self, timeline: Timeline, tallies: Mapping[str, Tally]) -> Flags:
         """The steps in its months. A period without any is not charged."""
+        is_billed = np.ones(len(timeline), dtype=bool)
+        for start, _, steps in self.periods.split(timeline) if self.terms.billed_in else ():
+            is_billed[steps] = self._is_billed_in(start)
         if self.terms.when is None:
-            return np.ones(len(timeline), dtype=bool)
+            return is_billed
         months = timeline.local_starts.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
         in_season = np.isin(months, [month for window in self.terms.when for month in window.months])
-        return np.asarray(in_season | self.counted_steps(timeline, tallies))
+        return np.asarray(is_billed & (in_season | self.counted_steps(timeline, tallies)))
 
     def is_charged_in(self, moment: float) -> bool:
         """Whether the period that holds a moment touches any of the charge's months."""
+        if not self._is_billed_in(moment):
+            return False
         days = np.append(np.arange(self.periods.start(moment), end := self.periods.end(moment), DAY), end - 1)
         months = {local_date(day, self.periods.zone).month for day in days.tolist()} if self.terms.when else ()
         return self.terms.when is None or any(month in window.months for window in self.terms.when for month in months)
+
+    def _is_billed_in(self, moment: float) -> bool:
+        middle = self.periods.start(moment) + 14.5 * DAY
+        return not self.terms.billed_in or local_date(middle, self.periods.zone).month in self.terms.billed_in
 
     def measured_kw(self, tally: Tally) -> float:
         return self.terms.measured_kw(peak.kw for peak in tally.peaks)

@@ -83,6 +83,22 @@ def test_the_window_the_ratchet_and_what_is_set_already(tmp_path):
     assert load_site(tmp_path / "site.yaml").grids["grid"].demand_charges["flat_demand"].interval == 1800
 
 
+SEASONS = rate(0) | flat_demand(3, 8, months=[0] * 5 + [1] * 4 + [0] * 3)
+
+
+@pytest.mark.parametrize(
+    ("document", "billing_day", "costs"),
+    [(SEASONS | {"lookbackpercent": 0.5, "lookbackrange": 3}, 1, [3 * 100, 8 * 50]), (SEASONS, 25, [3 * 100, 8 * 10])],
+    ids=["a ratchet looks into the other season", "a billing month has one season"],
+)
+def test_a_flat_charge_with_seasons(tmp_path, document, billing_day, costs):
+    write_meter(tmp_path / "meter.csv", "2026-05-24", [100] * 24 + [10] * 8 * 24)
+    site = write_site(tmp_path, document, grid={"billing_day": billing_day})
+    for command in (["bill"], ["backtest", "--policy=idle"]):
+        lines = gridhelm(*command, site, "--from=2026-05-24", "--to=2026-06-02", "--json").json["bill_lines"]
+        assert [line["cost"] for line in lines if line["kind"] == "peak"] == costs
+
+
 def test_standing_charges_are_shown(tmp_path):
     document = rate(0.1, fixedchargefirstmeter=2, fixedchargeunits="$/day", minmonthlycharge=900)
     (period,) = june(tmp_path, document)["periods"]
