@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridhelm.adapters.simulator.power_flow import PowerFlow
 from gridhelm.models.assets import Dispatchable, Load
 from gridhelm.models.control.planning import certain
+from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import AssetState, Reading
 from gridhelm.models.core.timeline import Timeline
-from gridhelm.models.core.values import SeriesRef
+from gridhelm.models.core.values import SeriesRef, evaluate
 from gridhelm.models.formulation.terms import Target, Terms
 from gridhelm.models.optimisation.highs import Limits
 from gridhelm.models.optimisation.problem import Problem
@@ -29,8 +31,13 @@ _UNSERVED_KW = 1e-4
 class Plant:
     """The physics are the planner's own equations, solved for one step with money left out."""
 
-    def __init__(self, site: Site, *, stores_work: bool = True) -> None:
+    def __init__(self, site: Site, *, stores_work: bool = True, is_ideal: bool = True) -> None:
+        """Under ideal control stores keep their meter rules exactly, and generators switch rather than lose load."""
+        self._power_flow, self._is_ideal = PowerFlow(site, stores_work=stores_work), is_ideal
         self._site, self._stores_work, self._solver = site, stores_work, Solver()
+        self._ruled_zones = [
+            z for z in meter_zones(site) if not all(s.grid_charging and s.grid_export for s in z.stores.values())
+        ]
         self._follows_demand = {
             name
             for zone in meter_zones(site)
@@ -48,21 +55,41 @@ class Plant:
     ) -> Plan:
         """What happens in one step. Without a setpoint a store idles, and a generator runs only if it is needed."""
         timeline = Timeline(np.array([start, end], dtype=np.int64), self._site.zone)
-        outcome = certain({name: np.array([value]) for name, value in series.items()})
-        problem = Problem(self._site, timeline, outcome, states, rolling=True, physics_only=True)
+        values = {name: np.array([value]) for name, value in series.items()}
+        shifts_kw = {
+            name: self._shift_kw(name, setpoints.get(name), states[name], values, timeline) for name in self._site.loads
+        }
+        plan = self._power_flow.solve(setpoints, shifts_kw, states, values, timeline)
+        if plan and not (self._is_ideal and self._breaks_meter_rule(plan)):
+            return plan
+        problem = Problem(self._site, timeline, certain(values), states, rolling=True, physics_only=True)
         ranks = _price_ranks(problem)
         terms = {name: self._terms(problem, name, setpoints.get(name), ranks) for name in self._site.assets}
+        terms |= {name: replace(terms[name], shift_kw=np.array([shift_kw])) for name, shift_kw in shifts_kw.items()}
         problem = replace(problem, terms=terms)
         if any(term.running is not None for term in terms.values()):
             try:
                 plan = self._solver.solve(problem, _LIMITS).plan
-                if not self._falls_short(plan, setpoints):
+                if not (self._is_ideal and self._falls_short(plan, setpoints)):
                     return plan
             except InfeasibleError:
                 pass
-            # A live daemon would commit anew within the step.
-            problem = replace(problem, terms={name: replace(term, running=None) for name, term in terms.items()})
+            freed = (
+                name
+                for name, unit in self._site.dispatchables.items()
+                if unit.earliest_power(states[name], start) <= start or (name in setpoints and setpoints[name].running)
+            )
+            problem = replace(problem, terms=terms | {name: replace(terms[name], running=None) for name in freed})
         return self._solver.solve(problem, _LIMITS).plan
+
+    def _breaks_meter_rule(self, plan: Plan) -> bool:
+        for zone in self._ruled_zones:
+            import_kw = sum(plan.assets[name]["power_kw"][0] for name in zone.grids)
+            for name, store in zone.stores.items():
+                may_trade = store.grid_charging if import_kw > 0 else store.grid_export
+                if not may_trade and plan.assets[name]["power_kw"][0] * import_kw < -_UNSERVED_KW:
+                    return True
+        return False
 
     def _falls_short(self, plan: Plan, setpoints: Mapping[str, Setpoint]) -> bool:
         planned_kw = {name: setpoint.shed_kw or 0 for name, setpoint in setpoints.items()}
@@ -88,18 +115,21 @@ class Plant:
             is_held = unit.is_switched and (setpoint or not problem.states[name].running)
             held = np.array([float(is_on)]) if is_held else None
             return Terms(running=held, targets=_aim("power_kw", power_kw, rise, fall))
-        if load := site.loads.get(name):
+        if name in site.loads:
             shed = _aim("shed_kw", setpoint.shed_kw or 0 if setpoint else 0, _SHED * (1 + rank), _FALL)
-            return Terms(shift_kw=np.array([self._shift_kw(problem, name, load, setpoint)]), targets=shed)
+            return Terms(targets=shed)
         if job := site.jobs.get(name):
             eager_kw = job.eager_kw(problem.states[name], timeline.start, timeline.end, timeline.zone)
             return Terms(targets=_aim("power_kw", power_kw if setpoint else eager_kw, _JOB, _JOB))
         return Terms(targets=_aim("power_kw", power_kw, _STORE, _STORE) if name in site.devices else ())
 
-    def _shift_kw(self, problem: Problem, name: str, load: Load, setpoint: Setpoint | None) -> float:
-        if not (load.shift and setpoint and setpoint.shift_kw and problem.states[name].available):
+    def _shift_kw(
+        self, name: str, setpoint: Setpoint | None, state: AssetState, series: Mapping[str, Floats], timeline: Timeline
+    ) -> float:
+        load = self._site.loads[name]
+        if not (load.shift and setpoint and setpoint.shift_kw and state.available):
             return 0
-        demand_kw = max(float(problem.value(load.demand).flat[0]), 0)
+        demand_kw = max(float(evaluate(load.demand, series, timeline)[0]), 0)
         if isinstance(load.demand, SeriesRef) and self._site.series[load.demand.series].forecast:
             return max(setpoint.shift_kw, -demand_kw)
         # With no forecast of its own to go by, the flexible share is that of the real demand.

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from gridhelm.models.accounting.states import initial_state
 from gridhelm.models.core.plan import Plan
+from gridhelm.models.core.state import PEAK_PRICE
 from gridhelm.models.site import Site
 from gridhelm.models.tariffs.charge import BillLine, Usage
 from gridhelm.models.tariffs.periods import BillingPeriods
@@ -15,15 +16,18 @@ def bill_lines(site: Site, plan: Plan) -> Iterator[tuple[str, BillLine]]:
 
     What is no grid's charge, such as fuel, is given by calendar month.
     """
-    timeline, states = plan.timeline, initial_state(site, plan.timeline.start)
+    fine = plan.detail or plan
+    timeline, states = fine.timeline, initial_state(site, plan.timeline.start)
     for name, asset in site.assets.items():
         if name in site.grids:
-            usage = Usage(timeline, plan.assets[name]["power_kw"], plan.series)
-            lines = [line for charge in site.grids[name].charges(site.facts) for line in charge.lines(usage)]
+            lines: list[BillLine] = []
+            for charge in site.grids[name].charges(site.facts):
+                metered = plan if charge.name == PEAK_PRICE else fine  # that one is on the steps' means
+                lines += charge.lines(Usage(metered.timeline, metered.assets[name]["power_kw"], metered.series))
         else:
             lines = [
                 BillLine(kind, kind, start, end, float(costs[steps].sum()))
-                for kind, costs in asset.costs(plan.assets[name], states[name], timeline, plan.series, site.facts)
+                for kind, costs in asset.costs(fine.assets[name], states[name], timeline, fine.series, site.facts)
                 for start, end, steps in BillingPeriods(site.zone).split(timeline)
                 if costs[steps].any()
             ]

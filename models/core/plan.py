@@ -55,6 +55,8 @@ class Plan:
     violations: tuple[Violation, ...] = ()
     figures: Mapping[str, Any] = field(default_factory=dict)
     """Further results as plain JSON values, such as `gap` and `emissions_kg`."""
+    detail: "Plan | None" = None
+    """The same in shorter steps, where it was simulated and billed in those."""
 
     @property
     def cost(self) -> float:

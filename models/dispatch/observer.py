@@ -24,15 +24,16 @@ _MOST_READINGS, _FEWEST_READINGS = 40, 8
 _RESCORED_READINGS = 12
 _MOST_NOISE = 0.03  # of the devices' ratings; more is the load's own doing
 _CHANGE_SIGMAS = 4
-_LAG_SPREAD_S = 1
-"""Only the shortest plausible lags are acted on. A wrong short one soon shows, while waiting on a long one does not."""
+_HYSTERESIS = 0.3  # of the noise
+_PRIOR = np.where(_LAGS_S < 0, 1.5 - _LAGS_S / 2, _LAGS_S / 4)
+_LAG_SPREAD_S = 0.5
 
 
 class LoadObserver:
     def __init__(self, at: float, reading_kw: float, devices: Sequence[tuple[Response, int]], rating_kw: float) -> None:
         """Each device comes with 1 if its power lowers the reading, and -1 if it raises it."""
         self._devices, self._rating_kw = devices, rating_kw
-        self._lags = Evidence(prior=np.abs(_LAGS_S) / 4)
+        self._lags = Evidence(_PRIOR)
         self._scales_kw = np.ones(1)
         """For each reading, how large a change of the load would have been no surprise."""
         self._times, self._readings_kw = np.array([at]), np.array([reading_kw])
@@ -82,16 +83,12 @@ class LoadObserver:
     def revise(self) -> None:
         """Works the last reading out anew, as each report of a device sharpens it."""
         self._lags.add(np.zeros(len(_LAGS_S)), self._misfits(0, len(self._times)))
-        lags_s, slack_s = _LAGS_S[self._lags.plausible], _SLACK_S[self._lags.plausible]
-        is_short = np.abs(lags_s) <= np.abs(lags_s).min() + _LAG_SPREAD_S
-        lags_s, slack_s = lags_s[is_short], slack_s[is_short]
-        moments = self._times[-1] - np.concatenate([lags_s - slack_s, lags_s + slack_s])
-        lowest_kw = highest_kw = np.full(len(moments), self._readings_kw[-1])
-        for device, sign in self._devices:
-            least_kw, most_kw = (sign * bound_kw for bound_kw in device.bounds_kw(moments)[::sign])
-            lowest_kw, highest_kw = lowest_kw + least_kw, highest_kw + most_kw
-        self._unfiltered_kw = float(min(max(self._earlier_kw, lowest_kw.min()), highest_kw.max()))
-        self.load_kw = float(np.mean(self._since_last_change([*self._steady_kw, self._unfiltered_kw])))
+        least_kw, likeliest_kw, most_kw = self._last_load_kw()
+        self._unfiltered_kw = min(max(self._earlier_kw, least_kw), most_kw)
+        if abs(self._unfiltered_kw - self._earlier_kw) > (most_kw - least_kw) / 2:  # it has clearly changed
+            self._unfiltered_kw = min(max(likeliest_kw, least_kw), most_kw)
+        mean_kw = float(np.mean(self._since_last_change([*self._steady_kw, self._unfiltered_kw])))
+        self.load_kw = mean_kw if abs(mean_kw - self._earlier_kw) > _HYSTERESIS * self._noise_kw else self._earlier_kw
 
     def covers(self, moment: float) -> bool:
         return self._load_energy.start <= moment + self.lag_s
@@ -106,6 +103,24 @@ class LoadObserver:
 
     def _reported_kw(self) -> float:
         return sum(sign * device.last_kw for device, sign in self._devices)
+
+    def _last_load_kw(self) -> tuple[float, float, float]:
+        """The least, the likeliest and the most that the last reading allows.
+
+        Only the shortest plausible lags count. A wrong short one soon shows, while waiting on a long one does not.
+        """
+        plausible = self._lags.plausible
+        shortest_s = _LAGS_S[plausible[_PRIOR[plausible].argmin()]]
+        further_s = (_LAGS_S[plausible] - shortest_s) * (-1 if shortest_s < 0 else 1)
+        short = plausible[(further_s >= 0) & (further_s <= _LAG_SPREAD_S)]
+        moments = self._times[-1] - _LAGS_S[short]
+        edges = np.concatenate([moments - _SLACK_S[short], moments + _SLACK_S[short]])
+        likeliest_at = np.array([self._times[-1] - _LAGS_S[self._lags.best if self._lags.best in short else short[0]]])
+        likeliest_kw, bounds_kw = float(self._readings_kw[-1]), np.full((2, len(edges)), self._readings_kw[-1])
+        for device, sign in self._devices:
+            likeliest_kw += sign * float(device.likeliest_kw(likeliest_at)[0])
+            bounds_kw += sign * np.array(device.bounds_kw(edges)[::sign])
+        return float(bounds_kw.min()), likeliest_kw, float(bounds_kw.max())
 
     def _misfits(self, first: int, stop: int) -> Floats:
         """For each lag, how much the load jumps between these readings."""
@@ -131,7 +146,15 @@ class LoadObserver:
             changes_kw = np.sort(np.abs(np.diff(self._loads_kw, order))) / spread
             rough_kw = changes_kw[len(changes_kw) * 2 // 5] / 0.52  # the normal distribution's quantile
             estimates_kw.append(float(np.sqrt(np.mean(changes_kw[changes_kw <= 4 * rough_kw] ** 2))))
-        return min(*estimates_kw, _MOST_NOISE * self._rating_kw)
+        noise_kw, drift_kw = (
+            min(*estimates_kw, _MOST_NOISE * self._rating_kw),
+            0.05 * self._noise_kw + 2e-4 * self._rating_kw,
+        )
+        if len(self._loads_kw) < 2 * _FEWEST_READINGS:
+            return noise_kw
+        return min(
+            max(noise_kw, self._noise_kw - drift_kw), self._noise_kw + drift_kw
+        )  # a meter's noise hardly changes
 
     def _since_last_change(self, loads_kw: list[float]) -> list[float]:
         """Drops what comes before the likeliest step in the mean, if noise cannot account for it."""

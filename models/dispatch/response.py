@@ -18,6 +18,8 @@ _DEAD_S, _RAMP = (grid.ravel() for grid in np.meshgrid(_DEAD_TIMES_S, np.arange(
 
 _USEFUL_GAIN = 0.25  # less is a device that does not follow, which is supervision's business
 _LOWEST_GAIN, _HIGHEST_GAIN = 0.5, 1.25
+_TOGETHER_S = 0.3  # a gateway sends one sample's readings one after another
+_REPEATED_S = 12
 _CAP_SETTLES_S = 15
 _AT_THE_CAP = 0.97
 
@@ -112,7 +114,7 @@ class StoreResponse(Response):
         expected_kw, change_kw = np.diff(self._given_kw(paths_kw[:, ::2]))[:, 0], power_kw - self.last_kw
         scale_kw = 0.01 * self._rating_kw + 0.1 * np.maximum(np.abs(expected_kw), abs(change_kw))
         self._models.add(misfit(change_kw - expected_kw, scale_kw))
-        self._learn_gain(paths_kw[self._models.plausible, 1:], power_kw)
+        self._learn_gain(paths_kw[self._models.plausible, 1:], at, power_kw)
         super().report(at, power_kw)
 
     def coast(self, at: float) -> None:
@@ -125,20 +127,28 @@ class StoreResponse(Response):
 
     def bounds_kw(self, times: Floats) -> tuple[Floats, Floats]:
         powers_kw = self._pinned_kw(times, self._models.plausible)
-        return powers_kw.min(axis=0), powers_kw.max(axis=0)
+        nearest = np.abs(times[:, None] - self._times).argmin(axis=1)
+        reported_kw = np.where(
+            np.abs(times - self._times[nearest]) < _TOGETHER_S, self._powers_kw[nearest], powers_kw[0]
+        )
+        return np.minimum(powers_kw.min(axis=0), reported_kw), np.maximum(powers_kw.max(axis=0), reported_kw)
 
     def _rest(self, power_kw: float) -> None:
         self._told_at, self._told_kw = np.array([-1e12]), np.array([power_kw])
         self._origins_kw = np.full((1, len(_RAMP_TIMES_S)), power_kw)
 
-    def _learn_gain(self, paths_kw: Floats, power_kw: float) -> None:
+    def _learn_gain(self, paths_kw: Floats, at: float, power_kw: float) -> None:
         """Only where all plausible models agree on what a faultless store would be giving."""
         ideal_kw = float(paths_kw.mean())
         if abs(ideal_kw) < 0.03 * self._rating_kw or np.ptp(paths_kw) > 0.1 * abs(ideal_kw):
             return
+        recent_kw = self._told_kw[max(int(np.searchsorted(self._told_at, at - _REPEATED_S)) - 1, 0) :]
+        others_kw = self._given_kw(recent_kw[np.abs(recent_kw - ideal_kw) > 0.1 * abs(ideal_kw)])
+        if (np.abs(others_kw - power_kw) < 0.003 * self._rating_kw).any():  # the newer setpoint was lost on its way
+            return
         if (ratio := power_kw / ideal_kw) >= _USEFUL_GAIN:
             error = min(max(ratio, _LOWEST_GAIN), _HIGHEST_GAIN) - self.gain(ideal_kw)
-            self._gains[ideal_kw > 0] += error * (0.7 if abs(error * ideal_kw) > 0.015 * self._rating_kw else 0.15)
+            self._gains[ideal_kw > 0] += error * (0.95 if abs(error * ideal_kw) > 0.015 * self._rating_kw else 0.15)
 
     def _paths_kw(self, times: Floats, models: Ints) -> Floats:
         """Models × times: the setpoints, delayed and ramped."""

@@ -173,9 +173,8 @@ class ZoneTrim:
         """How much more the stores behind a line may give, and take. They may take what is curtailed there."""
         outward_kw, inward_kw = self._line_rooms_kw[feeder]
         moved_kw = sum(kw - self._measured_kw[name] for name, kw in self._power_kw.items() if name in feeder.behind)
-        return outward_kw - moved_kw, inward_kw + moved_kw + sum(
-            self._curtailed_kw(n) or 0 for n in self._capped(feeder)
-        )
+        curtailed_kw = sum(self._curtailed_kw(name) or 0 for name in self._capped(feeder))
+        return outward_kw - moved_kw, inward_kw + moved_kw + curtailed_kw
 
     def _capped(self, feeder: Feeder) -> list[str]:
         renewables = self._zone.renewables.items()

@@ -20,6 +20,7 @@ from gridhelm.models.settings.influx import InfluxSettings
 from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.settings.resilience import Resilience
 from gridhelm.models.settings.series import SeriesSpec, check_inputs
+from gridhelm.models.settings.simulation import Simulation
 from gridhelm.models.site.carriers import electric_carriers
 
 
@@ -46,6 +47,7 @@ class Site(Spec, AssetGroup):
     daemon: DaemonSettings = DaemonSettings()
     influx: InfluxSettings | None = None
     mqtt: MqttSettings = MqttSettings()
+    simulation: Simulation = Simulation()
     series: Annotated[dict[Name, SeriesSpec], Field(max_length=1000)] = {}
     buses: Annotated[
         dict[Name, Annotated[Bus, BeforeValidator(_expand_carrier, json_schema_input_type=str | Bus)]],
@@ -149,6 +151,14 @@ class Site(Spec, AssetGroup):
             sent, received = self.buses[line.from_bus].carrier, self.buses[line.to_bus].carrier
             if sent != received:
                 raise SpecError(("assets", name, "to"), f"a line cannot turn {sent} into {received}: use a converter")
+        return self
+
+    @model_validator(mode="after")
+    def _check_simulation(self) -> Self:
+        for name in self.simulation.assets:
+            if name not in self.assets:
+                problem = f"there is no asset '{name}'. {suggest(name, self.assets)}"
+                raise SpecError(("simulation", "assets", name), problem)
         return self
 
     @model_validator(mode="after")

@@ -18,6 +18,7 @@ from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.site import Site
 from gridhelm.scheduler.backtest.inputs import read_inputs
 from gridhelm.scheduler.backtest.run import HINDSIGHT_LIMIT_S, POLICY_NAMES, check_policy, run_backtest
+from gridhelm.scheduler.backtest.ticked_steps import check_tick, coarse_series
 
 _LONGEST_DAYS = 3660
 
@@ -30,6 +31,7 @@ class BacktestCase:
     series: Mapping[str, SeriesData]
     timeline: Timeline
     warnings: tuple[str, ...] = ()
+    tick: int | None = None
 
     @property
     def steps(self) -> int:
@@ -54,17 +56,20 @@ def policies_to_run(policy: str, *, compare: bool) -> tuple[str, ...]:
     return POLICY_NAMES if compare else (policy,)
 
 
-def read_case(site: Site | Path, first_day: date, day_after: date) -> BacktestCase:
+def read_case(site: Site | Path, first_day: date, day_after: date, tick: int | None = None) -> BacktestCase:
     site = site if isinstance(site, Site) else load_site(site)
     if not 0 < (day_after - first_day).days <= _LONGEST_DAYS:
         raise InputError(
             f"--to {day_after} must be after --from {first_day}, by ten years at most. It names the day after the last."
         )
+    if tick is not None:
+        check_tick(site, tick)
     start, end = midnight(first_day, site.zone), midnight(day_after, site.zone)
     timeline = Timeline.aligned(start, end, site.schedule.step, site.zone)
     inputs = read_inputs(site, timeline)
+    coarse = coarse_series(site, inputs.series, timeline, tick) if tick else []
     no_access = {"influx": None, "mqtt": MqttSettings(), "series": without_access(site).series}
-    return BacktestCase(site.model_copy(update=no_access), inputs.series, timeline, inputs.warnings)
+    return BacktestCase(site.model_copy(update=no_access), inputs.series, timeline, (*inputs.warnings, *coarse), tick)
 
 
 def run_cases(
@@ -90,4 +95,4 @@ def run_cases(
 def _run(task: tuple[BacktestCase, str, float], on_step: Callable[[], None] | None = None) -> Plan:
     case, policy, time_limit_s = task
     start, end = case.timeline.start, case.timeline.end
-    return run_backtest(case.site, case.series, start, end, policy, on_step, time_limit_s=time_limit_s)
+    return run_backtest(case.site, case.series, start, end, policy, on_step, time_limit_s=time_limit_s, tick=case.tick)

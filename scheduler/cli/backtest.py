@@ -22,12 +22,17 @@ def command(
     compare: Annotated[bool, typer.Option("--compare", help="Run all six policies, and score them.")] = False,
     forecasts: Annotated[bool, typer.Option("--forecasts", help="Also assess the forecasts and their bands.")] = False,
     time_limit: Annotated[float, typer.Option(min=0.01, metavar="SECONDS", help="For the hindsight solve.")] = 120,
+    tick: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="Run the dispatcher this often within each step, such as 1min."),
+    ] = None,
     cluster: ClusterOption = None,
     report: ReportOption = None,
     csv: CsvOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run the controller in closed loop on what really happened, and show the bill."""
+    from gridhelm.models.core.spec import parse_duration
     from gridhelm.scheduler.backtest.batch import policies_to_run, read_case, run_cases
     from gridhelm.scheduler.cli.backtest_tables import print_result, progress_bar
     from gridhelm.scheduler.cli.schedules import check_files, write_files
@@ -35,8 +40,12 @@ def command(
     if len(starts) != len(ends):
         raise InputError(f"--from is given {len(starts)} times and --to {len(ends)}. Give one --to for each --from.")
     spans = [(parse_day(start, "--from"), parse_day(end, "--to")) for start, end in zip(starts, ends, strict=True)]
+    try:
+        tick_s = None if tick is None else parse_duration(tick)
+    except ValueError as error:
+        raise InputError(f"--tick: '{tick}': {error}.") from None
     policies = policies_to_run(policy, compare=compare)
-    cases = [read_case(path, *span) for path in site_paths for span in spans]
+    cases = [read_case(path, *span, tick_s) for path in site_paths for span in spans]
     if len(cases) > 1 and (report or csv):
         raise InputError("--report and --csv show one site over one span. Run the others separately.")
     check_files(cases[0].site, report, csv)

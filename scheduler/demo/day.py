@@ -6,22 +6,20 @@ from dataclasses import dataclass
 from datetime import date, time, timedelta
 from pathlib import Path
 
-import numpy as np
-
 from gridhelm.adapters.config.site_file import load_site
 from gridhelm.adapters.example_data import MICROGRIDS_PROFILES, MICROGRIDS_SITE, synthetic_series, write_series_csv
 from gridhelm.adapters.mqtt import embedded_broker
-from gridhelm.models.accounting.states import initial_state
-from gridhelm.models.checker.audit import Context, certify
 from gridhelm.models.control.decision import Decision
 from gridhelm.models.core.errors import PlanningError
-from gridhelm.models.core.plan import Columns, Plan
+from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.spec import DAY, HOUR
 from gridhelm.models.core.timeline import Timeline, local_moment, midnight
+from gridhelm.models.settings.simulation import Dynamics, Simulation
 from gridhelm.models.site import Site
 from gridhelm.scheduler.backtest import run_backtest
 from gridhelm.scheduler.backtest.batch import read_case
+from gridhelm.scheduler.backtest.outcome import PlayedStep, outcome
 from gridhelm.scheduler.backtest.record import RecordedSeries
 from gridhelm.scheduler.demo.lockstep import lockstep
 
@@ -34,11 +32,16 @@ OVERRIDE = {"power_kw": 0, "for": "1h", "id": "inspection"}
 OVERRIDE_AT, OVERRIDE_FOR = time(11), HOUR
 
 _DAYS_BEFORE, _DAYS_AFTER = 28, 4
+_TRIM_TURNS, _TRIM_EVERY_S = 2, 10
+"""Load and weather hold for a step, so the devices report only in its first seconds."""
+_BATTERY = Dynamics.model_validate({"dead_time": "1s", "ramp_kw_per_s": 500})
+_METER = Dynamics.model_validate({"report_delay": "2s", "noise_kw": 2})
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    happened: Plan
+    pieces: list[Plan]
+    """What happened."""
     decision: Decision
     setpoints: dict[str, Setpoint]
     problems: list[str]
@@ -62,38 +65,31 @@ class DemoDay:
         length = self.site.schedule.step
         with lockstep(self.site, self._folder / "state", self.timeline.start) as run:
             while run.now < self.timeline.end:
-                reply = None
-                run.report(length)
-                if run.now == self.override_start:
+                start, reply = run.now, None
+                run.report()
+                if start == self.override_start:
                     reply = run.order(f"asset/{OVERRIDDEN}/override/set", OVERRIDE)
-                    run.report(length)
                 problems = [problem["message"] for problem in run.daemon.status["problems"]]
                 if (decision := run.daemon.decision) is None:
                     raise PlanningError("; ".join(problems))
-                is_new = decision.day_ahead is not None and decision.plan.timeline.start == run.now
+                is_new = decision.day_ahead is not None and decision.plan.timeline.start == start
+                pieces = []
+                for _ in range(_TRIM_TURNS):
+                    pieces += run.run(_TRIM_EVERY_S)
+                    run.report()
                 setpoints = dict(run.devices.setpoints)
-                self.steps.append(Step(run.run(length), decision, setpoints, problems, is_new, reply))
+                pieces += run.run(start + length - run.now)
+                self.steps.append(Step(pieces, decision, setpoints, problems, is_new, reply))
                 yield self.steps[-1]
 
     def outcome(self) -> Plan:
         """What happened, checked and billed as a backtest is."""
-        site, record = self.site, RecordedSeries(self.site, self._series, self.timeline)
-        assets = {name: self._columns(name) for name in site.assets}
-        for name in site.stores:
-            assets[name]["planned_kw"] = np.array([step.decision.setpoints[name].power_kw for step in self.steps])
-        spills = {bus: [step.happened.buses[bus]["spilled_kw"] for step in self.steps] for bus in site.buses}
-        buses = {bus: {"spilled_kw": np.concatenate(parts)} for bus, parts in spills.items()}
-        plan = Plan(self.timeline, assets, buses, record.outcomes, "simulated")
-        return certify(site, plan, Context(initial_state(site, self.timeline.start), record.forecasts(), rolling=True))
+        played = [PlayedStep(step.pieces, step.decision.setpoints) for step in self.steps]
+        return outcome(self.site, played, RecordedSeries(self.site, self._series, self.timeline))
 
     def idle_cost(self) -> float:
         """The bill with no storage, no shifting and no generators."""
         return run_backtest(self.site, self._series, self.timeline.start, self.timeline.end, "idle").cost
-
-    def _columns(self, name: str) -> Columns:
-        parts = [step.happened.assets[name] for step in self.steps]
-        measured = (key for key in parts[0] if key.endswith(("_kw", "_pct")) or key == "running")
-        return {key: np.concatenate([part[key] for part in parts]) for key in measured}
 
 
 def _example_site(folder: Path, port: int) -> Site:
@@ -113,5 +109,6 @@ def _example_site(folder: Path, port: int) -> Site:
             "mqtt": site.mqtt.model_copy(update=broker | {"repeat": site.schedule.step, "valid_for": lasting}),
             "daemon": site.daemon.model_copy(update={"stale_after": lasting}),
             "assets": site.assets | stores,
+            "simulation": Simulation(assets=dict.fromkeys(site.stores, _BATTERY) | dict.fromkeys(site.grids, _METER)),
         }
     )

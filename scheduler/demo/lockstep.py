@@ -9,14 +9,11 @@ from gridhelm.adapters.mqtt import Link, Message, Topics, session
 from gridhelm.adapters.mqtt.payloads import dump, load
 from gridhelm.models.core.errors import ServiceError
 from gridhelm.models.core.plan import Plan
-from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.site import Site
 from gridhelm.scheduler.daemon import Daemon, SimulatedClock
 from gridhelm.scheduler.simulation.devices import SimulatedDevices
 
-_MOST_EXCHANGES = 4  # line losses make each trim miss by a few per cent
-_SETTLED_SHARE = 2e-3
 _PATIENCE_S = 120
 
 
@@ -25,10 +22,9 @@ class Lockstep:
 
     def __init__(self, daemon: Daemon, clock: SimulatedClock, link: Link) -> None:
         self.daemon, self._clock, self._link, self._topics = daemon, clock, link, Topics(daemon.site)
-        self.devices = SimulatedDevices(daemon.site, link, self.now)
+        self.devices = SimulatedDevices(daemon.site, link, self.now, overloads=False)
         self._orders_sent = self._setpoints_heard = 0
         self._replies: list[Message] = []
-        self._unreported: Plan | None = None
 
     @property
     def now(self) -> int:
@@ -41,36 +37,16 @@ class Lockstep:
         self._settle(replies=1)
         return load(self._replies.pop().payload)
 
-    def report(self, seconds: int) -> None:
-        """The devices report and the daemon answers, until they agree on the coming span.
+    def report(self) -> None:
+        """The devices report what they have measured by now, and the daemon answers."""
+        self.devices.report()
+        self._settle()
 
-        The first report is of the span that has just ended: a cycle knows no more than it would in real time.
-        """
-        if self._unreported:
-            self.devices.report(self._unreported)
-            self._unreported = None
-            self._settle()
-        for _ in range(_MOST_EXCHANGES):
-            before = dict(self.devices.setpoints)
-            self.devices.report(self.devices.respond(self.now, self.now + seconds))
-            self._settle()
-            if self._follows_still(before):
-                break
-
-    def run(self, seconds: int) -> Plan:
+    def run(self, seconds: int) -> list[Plan]:
         """Lets a span pass under the setpoints in force, and returns what happened in it."""
-        self._unreported = happened = self.devices.run(self.now, self.now + seconds)
+        happened = self.devices.run(self.now + seconds)
         self._clock.advance(seconds)
         return happened
-
-    def _follows_still(self, before: Mapping[str, Setpoint]) -> bool:
-        after = self.devices.setpoints
-        return before.keys() == after.keys() and all(
-            before[name].running == new.running
-            and abs(before[name].power_kw - new.power_kw) <= _SETTLED_SHARE * max(abs(new.power_kw), 1)
-            and (before[name].shift_kw, before[name].shed_kw) == (new.shift_kw, new.shed_kw)
-            for name, new in after.items()
-        )
 
     def _settle(self, replies: int = 0) -> None:
         self.daemon.settle(received=self.devices.reports_sent + self._orders_sent)
@@ -80,7 +56,7 @@ class Lockstep:
             answers = [message for message in messages if message.topic.endswith("/reply")]
             self._replies += answers
             self._setpoints_heard += len(messages) - len(answers)
-            self.devices.receive(messages, self.now)
+            self.devices.receive(messages)
             return self._setpoints_heard >= self.daemon.setpoints_sent and len(self._replies) >= replies
 
         if not self._link.wait(_PATIENCE_S, has_all):

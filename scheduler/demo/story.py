@@ -48,8 +48,8 @@ class Story:
             assert step.decision.day_ahead is not None
             self._ahead = step.decision.day_ahead
             self._show_plan(self._ahead)
-        self._notes += [(f"{self._clock(step.happened.timeline.start)}  {text}", s) for text, s in self._news(step)]
-        if (end := step.happened.timeline.end) % HOUR == 0:
+        self._notes += [(f"{self._clock(step.pieces[0].timeline.start)}  {text}", s) for text, s in self._news(step)]
+        if (end := step.pieces[-1].timeline.end) % HOUR == 0:
             self._show_hour(self._ahead, end - HOUR)
             for text, style in self._notes:
                 self._console.print(Padding.indent(text, 7), style=style)
@@ -91,15 +91,15 @@ class Story:
         self._row("", _DAY_HEADINGS, style="dim")
 
     def _show_hour(self, ahead: Plan, start: int) -> None:
-        steps = [step.happened for step in self._day.steps if step.happened.timeline.start >= start]
-        net_kw, shift_kw, diesel_kw, battery_kw, grid_kw = np.mean(
-            [self._flows_kw(step)[:, 0] for step in steps], axis=0
+        pieces = [piece for step in self._day.steps if step.pieces[0].timeline.start >= start for piece in step.pieces]
+        net_kw, shift_kw, diesel_kw, battery_kw, grid_kw = np.average(
+            [self._flows_kw(piece)[:, 0] for piece in pieces], axis=0, weights=[p.timeline.hours[0] for p in pieces]
         )
         net_ahead_kw, _, _, battery_ahead_kw, grid_ahead_kw = (
             _hourly(ahead, kw, start) for kw in self._flows_kw(ahead)
         )
         figures = [net_kw - net_ahead_kw, shift_kw, diesel_kw, battery_kw, battery_ahead_kw, grid_kw, grid_ahead_kw]
-        self._row(self._clock(start), _figures([*figures, self._soc_pct(steps[-1])[0]]))
+        self._row(self._clock(start), _figures([*figures, self._soc_pct(pieces[-1])[0]]))
 
     def _flows_kw(self, plan: Plan) -> Floats:
         """Rows of net demand, shift, generators, stores and grid."""
@@ -112,7 +112,7 @@ class Story:
             verdict = "Accepted" if step.reply["accepted"] else f"Refused: {step.reply['reason']}"
             order = f"at {OVERRIDE['power_kw']} kW for {OVERRIDE['for']}"
             yield f"An override holds {OVERRIDDEN} {order}. {verdict}.", "magenta"
-        if step.happened.timeline.start == self._day.override_start + OVERRIDE_FOR:
+        if step.pieces[0].timeline.start == self._day.override_start + OVERRIDE_FOR:
             yield f"The override has ended. {OVERRIDDEN}: {step.setpoints[OVERRIDDEN].explanation}", "magenta"
         if step.is_committed_anew and (why := _WHY_COMMITTED.get(step.decision.commitment_reason or "")):
             yield f"A new day-ahead plan, {why}.", "cyan"

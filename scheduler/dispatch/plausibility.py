@@ -9,6 +9,8 @@ _DEMAND_MARGIN = 10  # demand may well exceed supply; a wrong unit is a factor o
 
 def plausible_kw(site: Site, name: str) -> float:
     """Beyond this, a reading is a fault or has the wrong unit."""
+    if name in site.lines:  # an overload is just what must be seen
+        return _DEMAND_MARGIN * site.lines[name].rating_kw or math.inf
     if name not in site.loads and name not in site.grids:
         return 1.5 * site.assets[name].rating_kw or math.inf
     # A connection's limit may be a contract's, which a meter can exceed.

@@ -7,9 +7,8 @@ import numpy as np
 
 from gridhelm.adapters.mqtt import Link, Message, Topics
 from gridhelm.adapters.mqtt.payloads import PayloadError, dump, read_setpoint
-from gridhelm.adapters.simulator.plant import Plant, readings_of
+from gridhelm.adapters.simulator.dynamic_plant import DynamicPlant
 from gridhelm.adapters.sources.reader import SeriesReader, Side
-from gridhelm.models.accounting.states import advance, initial_state
 from gridhelm.models.control.decision import HISTORY
 from gridhelm.models.core.errors import InputError, ServiceError
 from gridhelm.models.core.plan import Plan
@@ -61,45 +60,39 @@ class Outcomes:
 class SimulatedDevices:
     """Each follows its newest setpoint until `valid_until`, and then behaves as it does alone."""
 
-    def __init__(self, site: Site, link: Link, start: int) -> None:
-        self._site, self._link, self._topics, self._plant = site, link, Topics(site), Plant(site)
-        self.outcomes = Outcomes(site)
-        self.states = initial_state(site, start)
+    def __init__(self, site: Site, link: Link, start: int, *, overloads: bool = True) -> None:
+        self._site, self._link, self._topics = site, link, Topics(site)
+        self.plant, self.outcomes = DynamicPlant(site, start, overloads=overloads), Outcomes(site)
         self.setpoints: dict[str, Setpoint] = {}
+        """As they were sent, while they are valid."""
         self._valid_until: dict[str, float] = {}
         self.readings: dict[str, dict[str, float]] = {}
         """As last reported."""
         self.reports_sent = 0
 
-    def receive(self, messages: Iterable[Message], now: float) -> None:
+    def receive(self, messages: Iterable[Message]) -> None:
         for message in messages:
             name, leaf = self._topics.split(message.topic)
-            if leaf == "setpoint" and name in self._site.assets and not message.retained:
+            if leaf == "setpoint" and name in self._site.devices and not message.retained:
                 with suppress(PayloadError):
                     self.setpoints[name], _, self._valid_until[name] = read_setpoint(message.payload)
-        self.setpoints = {name: setpoint for name, setpoint in self.setpoints.items() if now < self._valid_until[name]}
+                    self.plant.tell(name, self.setpoints[name], self._valid_until[name])
+        self.setpoints = {
+            name: each for name, each in self.setpoints.items() if self.plant.now < self._valid_until[name]
+        }
 
-    def report(self, flows: Plan) -> dict[str, str]:
-        """Publishes a step's flows, with the present states of charge. Returns the payloads by topic."""
-        for name, reading in readings_of(self._site, flows).items():
-            values = reading.model_dump(exclude_none=True)
-            if "soc_pct" in values:
-                values["soc_pct"] = self.states[name].soc_pct
-            self.readings[name] = {
-                key: value if isinstance(value, bool) else round(value, 6) + 0.0 for key, value in values.items()
-            }
-        payloads = {self._topics.of(name, "telemetry"): dump(values) for name, values in self.readings.items()}
+    def report(self) -> dict[str, str]:
+        """Publishes the reports that are due. Returns the payloads by topic."""
+        payloads = {}
+        for name, reading in self.plant.reports().items():
+            values = reading.model_dump(exclude_none=True).items()
+            self.readings[name] = {key: v if isinstance(v, bool) else round(v, 6) + 0.0 for key, v in values}
+            payloads[self._topics.of(name, "telemetry")] = dump(self.readings[name])
         for topic, payload in payloads.items():
             self._link.publish(topic, payload)
         self.reports_sent += len(payloads)
         return payloads
 
-    def run(self, start: int, end: int) -> Plan:
-        """Lets a span pass, and returns what happened in it."""
-        happened = self.respond(start, end)
-        self.states = advance(self._site, self.states, readings_of(self._site, happened), start, end)
-        return happened
-
-    def respond(self, start: int, end: int) -> Plan:
-        """What would happen in a span, under the setpoints in force."""
-        return self._plant.respond(self.setpoints, self.states, self.outcomes.at(start), start, end)
+    def run(self, end: int) -> list[Plan]:
+        """Lets the time pass, and returns what happened."""
+        return self.plant.run(end, self.outcomes.at(self.plant.now))

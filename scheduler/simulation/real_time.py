@@ -28,7 +28,7 @@ class RealTimeSimulation:
     def __init__(self, site: Site, link: Link, say: Callable[[str], None]) -> None:
         self._site, self._link, self._say = site, link, say
         self._start = self._now = int(time.time())
-        self._devices = SimulatedDevices(site, link, self._start)
+        self._devices = SimulatedDevices(site, link, self._start - 1)
         self._reports: deque[dict[str, str]] = deque(maxlen=_ECHOES_KEPT)
         self._setpoints_heard = 0
         self._told: dict[str, str] = {}
@@ -40,14 +40,15 @@ class RealTimeSimulation:
         self._say(f"Playing the {len(self._site.assets)} assets of '{self._site.name}' on the broker at {host}:{port}.")
         time.sleep(LISTEN_FIRST_S)
         self._start = self._now = int(time.time())
+        simulated.run(self._now)
         while self._now - self._start < (math.inf if seconds is None else seconds):
             self._receive(self._link.receive())
             self._tell_news()
-            self._reports.append(simulated.report(simulated.respond(self._now, self._now + 1)))
+            self._reports.append(simulated.report())
             time.sleep(min(1, max(0, self._now + 1 - time.time())))
-            end = max(self._now + 1, int(time.time()))
-            simulated.run(self._now, end)
-            self._now = end
+            self._receive(self._link.receive())  # the answer to the report
+            self._now = max(self._now + 1, int(time.time()))
+            simulated.run(self._now)
 
     def summary(self) -> dict[str, Any]:
         """`assets` holds each one's last report, and its setpoint if one is in force."""
@@ -66,7 +67,7 @@ class RealTimeSimulation:
                     f"something else reports on {topic}: a real device, or a second simulation. "
                     "Rehearse on a broker of its own, since a daemon would act on made-up readings."
                 )
-        self._devices.receive(messages, self._now)
+        self._devices.receive(messages)
 
     def _tell_news(self) -> None:
         """A line for each new reason, and not for each trim."""

@@ -1,5 +1,7 @@
 """The simulated plant obeys physics before it obeys setpoints."""
 
+import random
+
 import pytest
 
 from gridhelm.adapters.simulator.plant import Plant, readings_of
@@ -60,3 +62,39 @@ def test_a_boiler_follows_the_demand_instead_of_venting():
         "boiler": 40,
         "rooms": 40,
     }
+
+
+def test_the_power_flow_answers_as_the_solver_would_or_not_at_all():
+    def line(start, end):
+        return {"type": "line", "from": start, "to": end, "efficiency": 0.9, "max_kw": 70}
+
+    store = battery(bus="end", soc_min_pct=10, loss_pct_per_h=1, charge_efficiency=0.9, min_discharge_kw=5)
+    assets = {
+        "grid": grid(0.2, max_import_kw=90, export_price=0.1, max_export_kw=40),
+        "trunk": line("main", "far"),
+        "spur": line("end", "far"),
+        "load": load(bus="far", shift={"max_pct": 20}),
+        "pv": pv(bus="end"),
+        "battery": store,
+        "diesel": diesel(ramp_kw_per_h=40, daily_energy_kwh=200),
+    }
+    site = site_of(assets, ("demand", "sun"), buses=dict.fromkeys(("main", "far", "end"), "electricity"))
+    quick, exact, chance, answered = Plant(site), Plant(site), random.Random(1), 0
+    exact._power_flow._applies = False
+    for _ in range(80):
+        running = chance.random() < 0.3
+        told_kw = {
+            "battery": chance.uniform(-55, 55),
+            "pv": chance.uniform(0, 80),
+            "diesel": running * chance.uniform(30, 80),
+        }
+        setpoints = {name: Setpoint(power_kw=kw) for name, kw in told_kw.items()}
+        setpoints["load"] = Setpoint(power_kw=0, shift_kw=chance.uniform(-5, 5))
+        unit = {"running": running, "power_kw": 35 * running, "energy_today_kwh": chance.uniform(0, 180)}
+        states = states_of(site, battery={"soc_pct": chance.choice([5, 10, 50, 50, 60, 95])}, diesel=unit)
+        step = setpoints, states, {"demand": chance.uniform(0, 90), "sun": chance.uniform(0, 60)}, MONDAY, MONDAY + 3600
+        found, expected = quick.respond(*step), exact.respond(*step)
+        answered += "marginal_price" not in found.buses["main"]
+        for name, reading in readings_of(site, expected).items():
+            assert dict(readings_of(site, found)[name]) == pytest.approx(dict(reading), abs=1e-4)
+    assert 15 < answered < 65

@@ -83,7 +83,7 @@ def hour(real_servers, tmp_path_factory, certificates):
 
             def let_pass(minutes):
                 for _ in range(minutes):
-                    run.report(60)
+                    run.report()
                     run.run(60)
                     problems.update(problem["kind"] for problem in run.daemon.status["problems"])
                     heard.extend(operator.receive())
@@ -99,13 +99,8 @@ def hour(real_servers, tmp_path_factory, certificates):
                 assert home_assistant.flush(60)
             run.devices.reports_sent += 2  # so that the daemon is awaited until it has heard them
             let_pass(16)
-            calm, respond = run.now - 60, run.devices.respond
-
-            def respond_without_the_battery(start, end):
-                run.devices.setpoints.pop("battery", None)
-                return respond(start, end)
-
-            run.devices.respond = respond_without_the_battery
+            calm, tell = run.now - 60, run.devices.plant.tell
+            run.devices.plant.tell = lambda name, *order: name == "battery" or tell(name, *order)
             assert run.order("outage/set", {"for": "1h"})["accepted"]
             let_pass(17)
         assert operator.wait(60, lambda: heard.extend(operator.receive()) or b"offline" in heard[-1].payload)

@@ -27,7 +27,8 @@ def test_it_shows_the_plan_the_corrections_an_override_and_the_bill(tmp_path, mo
     assert document["violations"] == []
     campus = document["assets"]["campus_battery"]
     assert min(campus["power_kw"][:4]) < -100  # it was charging on the cheap forenoon
-    assert campus["power_kw"][4:] == [0] * 4
+    assert -5 < campus["power_kw"][4] < 0  # it takes a few seconds to stop
+    assert campus["power_kw"][5:] == [0] * 3
     assert document["day_ahead"]["times"][0] == document["times"][0] == "2026-03-12T09:00:00+00:00"
 
     with (tmp_path / "demo.csv").open(newline="") as file:

@@ -36,20 +36,21 @@ def write_site(folder, port=1, demand=20, **more):
 
 
 def test_a_device_follows_its_setpoint_within_physics_and_until_it_lapses(tmp_path):
-    devices = SimulatedDevices(load_site(write_site(tmp_path)), None, NOON)
+    devices = SimulatedDevices(load_site(write_site(tmp_path)), None, NOON - 900)
     payload = write_setpoint(Setpoint(power_kw=-8), 1, NOON + HOUR).encode()
 
     def powers_kw(start, end, *messages):
-        devices.receive(messages, NOON + start)
-        happened = devices.run(NOON + start, NOON + end)
+        assert devices.plant.now == NOON + start
+        devices.receive(messages)
+        (happened,) = devices.run(NOON + end)
         return pytest.approx([happened.assets[name]["power_kw"][0] for name in ("battery", "grid")], abs=1e-6)
 
     ignored = [Message(f"{BATTERY}/setpoint", payload, retained=True), Message(f"{BATTERY}/setpoint", b"{")]
     assert powers_kw(-900, 0, *ignored) == [0, 20]
     assert powers_kw(0, 1800, Message(f"{BATTERY}/setpoint", payload)) == [-8, 28]
     assert powers_kw(1800, 3600) == [-2, 22]  # there is room for one more kWh
-    devices.receive([], NOON + HOUR)
-    assert (devices.setpoints, devices.states["battery"].soc_pct) == ({}, pytest.approx(100))
+    devices.receive([])
+    assert (devices.setpoints, devices.plant.states["battery"].soc_pct) == ({}, pytest.approx(100))
 
 
 def test_a_series_is_its_actual_value_else_its_forecast_else_an_earlier_day(tmp_path):
