@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from gridhelm.models.accounting.rates import tariff_figures
 from gridhelm.models.accounting.states import initial_state
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.state import PEAK_PRICE
@@ -36,4 +37,4 @@ def bill_lines(site: Site, plan: Plan) -> Iterator[tuple[str, BillLine]]:
 
 def itemised(site: Site, plan: Plan) -> Plan:
     lines = [{"asset": name} | line.as_json() for name, line in bill_lines(site, plan)]
-    return replace(plan, figures={**plan.figures, "bill_lines": lines})
+    return replace(plan, figures={**plan.figures, "bill_lines": lines, **tariff_figures(site)})

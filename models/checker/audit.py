@@ -44,7 +44,7 @@ def _demand_faults(site: Site, plan: Plan, context: Context) -> Iterator[str]:
 
 
 def _block_faults(site: Site, plan: Plan, context: Context) -> Iterator[str]:
-    """The same for energy blocks. The billed demand that sizes some of them has been checked as a charge."""
+    """The same for energy blocks. The billed demand that sizes some of them is taken from its own charge."""
     for name, grid in site.grids.items():
         if charge := grid.in_blocks(site.facts):
             usage = Usage(plan.timeline, plan.assets[name]["power_kw"], plan.series, context.states[name].tallies)
