@@ -11,6 +11,7 @@ from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import Override
 from gridhelm.models.dispatch.early_start import early_starts
 from gridhelm.models.dispatch.plan_setpoints import open_band, safe_setpoint, setpoints_at, stopped
+from gridhelm.models.dispatch.required_levels import kept_on_course
 from gridhelm.models.site import Site
 from gridhelm.scheduler.dispatch.explanations import Explainer
 from gridhelm.scheduler.dispatch.leases import Lease
@@ -114,6 +115,7 @@ class PlanFollower:
             return self._without_plan(image, leases)
         self._planless_since, self.is_in_safe_mode = None, False
         planned = dict(self._setpoints_of(active, step, image))
+        planned |= kept_on_course(self._site, active.plan, step, planned, image.states)
         if image.mean_over_s is None:  # an ideal plant starts on the step's edge
             planned |= early_starts(self._site, active.plan, step, image.states, now)
         for order in active.overrides:

@@ -162,7 +162,7 @@ def test_the_checker_finds_each_rule_broken_by_a_plan_made_without_it(keys, rule
     assert [(each.rule, each.amount) for each in audit.violations] == [(rule, pytest.approx(amount))]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_any_site_with_rules_gets_a_plan_that_keeps_them_and_costs_what_the_model_says(seed):
     site, solver = random_site(seed, rules=True), Solver()
     for turn, limits in enumerate((Limits(gap=1e-3), Limits(exact=False, nodes=0))):

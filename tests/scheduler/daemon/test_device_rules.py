@@ -19,6 +19,8 @@ def test_a_slow_unit_is_told_ahead_and_not_blamed_meanwhile(rig_of):
     rig.run_until("10:39:30")
     assert not rig.told("diesel", "running")
     told_before = len(rig.setpoints("diesel"))
+    rig.run_until("10:50")
+    assert rig.told("diesel", "reason") == "starting"
     rig.run_until("11:00")
     assert {each["running"] for each in rig.setpoints("diesel")[told_before:]} == {True}
     del rig.devices.stuck_kw["diesel"]
