@@ -1,6 +1,6 @@
 """The speed of a cycle, beside EMHASS, PyPSA and bare HiGHS. Run it on a quiet machine.
 
-python -m benchmarks.speed [battery] [microgrids] [daemon]
+python -m benchmarks.speed [battery] [peers] [three] [thirty] [day-ahead] [daemon]
 
 The peers are installed from PyPI, each into an environment of its own under .peers/.
 """
@@ -13,9 +13,10 @@ import sys
 import time
 import venv
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
+from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
+from typing import NamedTuple
 from unittest.mock import patch
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -29,8 +30,6 @@ from gridhelm.models.core.timeline import Timeline, iso
 from gridhelm.models.optimisation.engine import Engine, Status
 from gridhelm.models.optimisation.highs import Limits
 from gridhelm.models.optimisation.solver import Solver
-from gridhelm.models.optimisation.stacking import stack
-from gridhelm.models.optimisation.template import Template
 from gridhelm.scheduler.backtest import run_backtest
 from gridhelm.scheduler.backtest.record import RecordedSeries
 from gridhelm.scheduler.planning.controller import Controller
@@ -38,47 +37,68 @@ from gridhelm.scheduler.planning.controller import Controller
 ROOT = Path(__file__).parents[1]
 PEERS = {"emhass": "emhass==0.18.7", "pypsa": "pypsa==1.4.0"}
 SAME_COST = 1e-3
+CYCLES = 200
 
 
 class EnoughError(Exception):
     pass
 
 
-def cycles(site, series, start, policy, count):
-    """The seconds, snapshot and decision of each cycle of a closed loop, with the reasons that the daemon publishes."""
-    made, controller = [], Controller(site, policy)
-    decide = controller.decide
+class Took(NamedTuple):
+    cpu_s: float
+    wall_s: float
 
-    def timed(_, snapshot, memory):
-        began = time.perf_counter()
-        decision = decide(snapshot, memory)
-        made.append((time.perf_counter() - began, snapshot, decision))
+
+def timed(work, *arguments):
+    cpu, wall = time.process_time(), time.perf_counter()
+    result = work(*arguments)
+    return Took(time.process_time() - cpu, time.perf_counter() - wall), result
+
+
+def cycles(site, series, start, policy, count, *, between=None, solver=None):
+    """The time, snapshot and decision of each cycle of a closed loop, with the reasons that the daemon publishes."""
+    made, decide = [], Controller(site, policy, solver=solver).decide
+
+    def noted(_, snapshot, memory):
+        took, decision = timed(decide, snapshot, memory)
+        made.append((took, snapshot, decision))
         if len(made) > count:
             raise EnoughError
+        if between:
+            between(len(made))
         return decision
 
-    with patch.object(Controller, "decide", timed):
+    with patch.object(Controller, "decide", noted):
         try:
-            run_backtest(site, series, start, start + 5 * DAY, policy)
+            run_backtest(site, series, start, start + 7 * DAY, policy)
         except EnoughError:
             return made[1:]  # the first builds the models and commits
     raise AssertionError("the series ran out")
 
 
 def row(label, seconds, note=""):
-    median, slow = 1000 * np.median(seconds), 1000 * np.percentile(seconds, 99)
-    print(f"{label:58}{median:9.1f} ms median {slow:9.1f} ms p99   {len(seconds):4} runs  {note}", flush=True)
-    return median
+    ms = 1000 * np.array(seconds)
+    figures = (
+        f"mean {ms.mean():7.1f}  median {np.median(ms):7.1f}  p99 {np.percentile(ms, 99):7.1f}  max {ms.max():7.1f}"
+    )
+    print(f"{label:56}{figures} ms  {len(ms):3} runs  {note}", flush=True)
+    return ms
 
 
-def our_row(label, made):
+def rows(label, times, note=""):
+    """Gives the CPU times and the wall times."""
+    cpu_s, wall_s = zip(*times, strict=True)
+    return row(f"{label}: CPU", cpu_s, note), row(f"{label}: wall", wall_s)
+
+
+def our_rows(label, made):
     last = made[-1][2]
     size = f"{len(last.plan.timeline)} steps × {last.figures['scenarios']} scenarios"
-    return row(label, [seconds for seconds, _, _ in made], size)
+    return rows(label, [took for took, _, _ in made], size)
 
 
-def ratio(label, value, target):
-    print(f"  {label}: {value:.2f} (target: {target})", flush=True)
+def ratio(label, value, target=None):
+    print(f"  {label}: {value:.2f}" + (f" (target: {target})" if target else ""), flush=True)
 
 
 def peer(name, cases, scenarios=1):
@@ -111,65 +131,74 @@ def cases_of(made):
     ]
 
 
+@cache
 def battery():
-    certain, uncertain = (cycles(*one_battery("15min"), policy, 200) for policy in ("deterministic", "stochastic"))
-    ours = our_row("One battery, deterministic", certain)
-    ours_stochastic = our_row("One battery, stochastic", uncertain)
-    our_row("One battery, stochastic, default day-ahead step", cycles(*one_battery("1h"), "stochastic", 200))
-    medians = {}
+    certain, uncertain = (cycles(*one_battery("15min"), policy, CYCLES) for policy in ("deterministic", "stochastic"))
+    _, ours = our_rows("One battery, deterministic", certain)
+    _, ours_stochastic = our_rows("One battery, stochastic", uncertain)
+    our_rows("One battery, stochastic, hourly far steps", cycles(*one_battery("1h"), "stochastic", CYCLES))
+    return certain, uncertain, ours.mean(), ours_stochastic.mean()
+
+
+def peers():
+    """By mean wall time."""
+    certain, uncertain, ours, ours_stochastic = battery()
+    means = {}
     for name, made in (("emhass", certain[::4]), ("pypsa", certain[::20])):
         seconds, costs, memory = peer(name, cases_of(made))
         apart = np.abs(costs - [decision.plan.cost for _, _, decision in made]).max()
-        medians[name] = row(f"{PEERS[name]}, deterministic", seconds, f"{memory}; costs within {apart:.1e} EUR of ours")
+        note = f"{memory}; costs within {apart:.1e} EUR of ours"
+        means[name] = row(f"{PEERS[name]}, deterministic: wall", seconds, note).mean()
         if apart > SAME_COST * max(np.abs(costs).max(), 1):
             raise SystemExit(f"{name} found another optimum, so its time says nothing")
     seconds, _, memory = peer("pypsa", cases_of(uncertain[::20]), scenarios=5)
-    theirs_stochastic = row(f"{PEERS['pypsa']}, 5 scenarios", seconds, memory)
-    ratio("EMHASS / our deterministic cycle", medians["emhass"] / ours, "10 or more")
-    ratio("EMHASS / our stochastic cycle", medians["emhass"] / ours_stochastic, "2 or more")
+    theirs_stochastic = row(f"{PEERS['pypsa']}, 5 scenarios: wall", seconds, memory).mean()
+    ratio("EMHASS / our deterministic cycle", means["emhass"] / ours, "10 or more")
+    ratio("EMHASS / our stochastic cycle", means["emhass"] / ours_stochastic, "2 or more")
     ratio("PyPSA with 5 scenarios / our stochastic cycle", theirs_stochastic / ours_stochastic, "15 or more")
 
 
-def cold_highs_seconds():
-    """The corrective programs of 5 scenarios × 96 steps, each handed whole to a new HiGHS with its defaults."""
-    problems, solve = [], Solver.solve
-
-    def noted(solver, problem, *arguments, **keywords):
-        problems.append(problem)
-        return solve(solver, problem, *arguments, **keywords)
-
-    with patch.object(Solver, "solve", noted):
-        cycles(*microgrids(1, "15min"), "stochastic", 10)
-    seconds = []
-    for problem in (problem for problem in problems if (problem.scenario_count, len(problem.timeline)) == (5, 96)):
-        template = Template(problem)
-        stacked, highs = stack(problem, template, template.numbers(problem)), Engine()
-        upper = np.where(stacked.spread(template.is_slack), 0, stacked.program.upper)
-        highs.load(replace(stacked.program, upper=upper), integers=False)
-        began = time.perf_counter()
-        highs.run()
-        seconds.append(time.perf_counter() - began)
-        assert highs.getModelStatus() == Status.kOptimal
-    return seconds
+def corrective_programs(copies, day_ahead_step):
+    """Those of a few cycles, whole, as they stand before anything is removed from them."""
+    listings = []
+    made = cycles(*microgrids(copies, day_ahead_step), "stochastic", 5, solver=Solver(listings.append))
+    return [each.program for each in listings if any(each.timeline is cycle[2].plan.timeline for cycle in made)]
 
 
-def microgrid_cycles(copies, count):
-    """In a process of its own, so that its memory is its own."""
-    made = cycles(*microgrids(copies), "stochastic", count)
-    median = our_row(f"{3 * copies} microgrids, stochastic", made)
-    return median, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def cold_solve(program):
+    highs = Engine()
+    highs.load(program, integers=False)
+    took, status = timed(highs.run)
+    assert status == Status.kOptimal
+    return took
 
 
-def networked():
-    measured = []
-    for copies, count in ((1, 200), (10, 30)):
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            measured.append(pool.submit(microgrid_cycles, copies, count).result())
-    (three, three_mb), (thirty, thirty_mb) = measured
-    cold = row("Cold HiGHS, 3 microgrids, 5 scenarios × 96 steps", cold_highs_seconds())
-    ratio("Our cycle / cold HiGHS", three / cold, "2 or less")
-    ratio("Time, thirty / three", thirty / three, "15 or less")
-    ratio(f"Peak memory, thirty / three ({thirty_mb:.0f} / {three_mb:.0f} MB)", thirty_mb / three_mb, "10 or less")
+def microgrid_cycles(copies, fine, own):
+    """Cold solves are spread among the cycles, for a machine's speed drifts."""
+    cold_fine, cold_own, label = [], [], f"{3 * copies} microgrids"
+
+    def solve_cold(cycle):
+        if cycle % 20 == 0:
+            cold_fine.append(cold_solve(fine[len(cold_fine) % len(fine)]))
+            cold_own.append(cold_solve(own[len(cold_own) % len(own)]))
+
+    ours = our_rows(f"{label}, stochastic", cycles(*microgrids(copies), "stochastic", CYCLES, between=solve_cold))
+    colds = rows(f"{label}, cold HiGHS, 96 steps × 5", cold_fine), rows(f"{label}, cold HiGHS, 37 steps × 5", cold_own)
+    for clock, cycle, fine_ms, own_ms in zip(("CPU", "wall"), ours, *colds, strict=True):
+        ratio(f"Mean cycle / mean cold solve of 96 steps, {clock}", cycle.mean() / fine_ms.mean(), "0.8 or less")
+        ratio(f"Mean cycle / mean cold solve of 37 steps, {clock}", cycle.mean() / own_ms.mean())
+        ratio(f"99th percentile / median, {clock}", np.percentile(cycle, 99) / np.median(cycle), "5 or less")
+    print(f"  Peak memory, with the cold solves: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+
+
+def networked(copies):
+    """Each part has a process of its own, so that the memory is the closed loop's."""
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        fine, own = (pool.submit(corrective_programs, copies, step).result() for step in ("15min", "1h"))
+        pool.submit(microgrid_cycles, copies, fine, own).result()
+
+
+def day_ahead():
     site, series, start = microgrids(10)
     for day in range(3):
         timeline = Timeline.regular(start + day * DAY, start + (day + 1) * DAY, HOUR, site.zone)
@@ -191,11 +220,18 @@ def daemon():
             imports = subprocess.run(started, capture_output=True, text=True, check=True).stderr
             seconds.append(time.perf_counter() - began)
         heavy = [name for name in ("pyomo", "highspy", "scipy") if f" {name}\n" in imports]
-        row(f"gridhelm {' '.join(command)}", seconds, f"imports {', '.join(heavy) or 'no solver'}")
+        row(f"gridhelm {' '.join(command)}: wall", seconds, f"imports {', '.join(heavy) or 'no solver'}")
     subprocess.run([sys.executable, "-m", "benchmarks.daemon"], check=True)
 
 
 if __name__ == "__main__":
-    parts = {"battery": battery, "microgrids": networked, "daemon": daemon}
+    parts = {
+        "battery": battery,
+        "peers": peers,
+        "three": partial(networked, 1),
+        "thirty": partial(networked, 10),
+        "day-ahead": day_ahead,
+        "daemon": daemon,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

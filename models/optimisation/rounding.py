@@ -20,9 +20,9 @@ WEAK_GAP = 0.02
 _UP_FROM = (0.5, 0.3)
 """A dive for each: the fraction from which it rounds up. A unit with a start cost is often worth less than half."""
 _WHOLE = 1e-6
-_TRIAL_COLUMNS = 60_000  # trials × columns, which is a few hundredths of a second
+_TRIAL_COLUMNS = 45_000  # trials × columns, which is a few hundredths of a second
 _MOST_WORK_ONE_BY_ONE = 2_000_000  # fractions × columns, which is a few seconds
-_FEWEST_TRIALS, _TRIALS_A_RUN = 10, 6
+_TRIALS_A_DIVE, _TRIALS_A_RUN = 8, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,7 @@ class Rounding:
         self._steps = steps[self._columns]
         follows = (np.diff(self._columns) == 1) & (np.diff(self._steps) == 1) & (self._steps[:-1] >= 0)
         self._follows = np.concatenate([[False], follows, [False]])
+        self._quick_trials = _TRIAL_COLUMNS // len(program.cost)
         self._root = relaxation.basis(relaxed)
 
     def best(self, gap: float, *, thorough: bool) -> Floats | None:
@@ -61,7 +62,7 @@ class Rounding:
                 found = sorted([*found, self._dive(up_from)], key=lambda whole: whole.objective)
         if not found:
             return None
-        trials = max(_TRIAL_COLUMNS // len(self._relaxed.values), _FEWEST_TRIALS)
+        trials = self._quick_trials
         if thorough:
             trials = max(trials, _TRIALS_A_RUN * len(self._stretches(found[0].values == 1)))
         return self._improved(found[0], found[1:], trials, gap).values
@@ -72,7 +73,8 @@ class Rounding:
             fractions = np.count_nonzero(_parts(relaxed.values[self._columns]) > _WHOLE)
             if fractions * len(relaxed.values) > _MOST_WORK_ONE_BY_ONE:
                 return False
-        return not is_within(gap if up_from or thorough else max(gap, WEAK_GAP), best.objective, relaxed.objective)
+        has_time = thorough or (up_from is not None and self._quick_trials >= _TRIALS_A_DIVE)
+        return not is_within(gap if has_time else max(gap, WEAK_GAP), best.objective, relaxed.objective)
 
     def _stretches(self, marked: Flags) -> list[tuple[int, int]]:
         """Where each stretch of marked steps starts and stops, the earliest first."""

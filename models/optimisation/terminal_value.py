@@ -28,13 +28,13 @@ def stored_energy_price(problem: Inputs, store: Store) -> float:
     return _in_a_cheap_hour(problem, store, problem.supply_prices(store.bus))
 
 
-def terminal_value(problem: Problem, store: Store) -> TerminalValue:
+def _terminal_value(problem: Problem, store: Store, prices: Floats | None, demand_kw: Floats) -> TerminalValue:
     """That price, but no more than it would cost to replace the kWh before it is needed."""
-    prices, band_kwh = problem.supply_prices(store.bus), store.kwh(store.soc_max_pct - store.soc_min_pct)
+    band_kwh = store.kwh(store.soc_max_pct - store.soc_min_pct)
     most = _in_a_cheap_hour(problem, store, prices)
     slices = [(most, band_kwh)]
     if prices is not None and most > 0:
-        replaced = _replacement_costs(problem, store, np.maximum(prices, 0), band_kwh)
+        replaced = _replacement_costs(problem, store, np.maximum(prices, 0), demand_kw, band_kwh)
         slices = [(min(_CAUTION * price, most), size_kwh) for price, size_kwh in replaced]
     worths, sizes_kwh = np.array(_fewer(slices)[::-1]).T
     return TerminalValue(sizes_kwh, worths)
@@ -45,14 +45,14 @@ def _in_a_cheap_hour(problem: Inputs, store: Store, prices: Floats | None) -> fl
     return _CAUTION * max(cheap - store.wear_price, 0) * store.discharge_efficiency
 
 
-def _replacement_costs(problem: Problem, store: Store, prices: Floats, band_kwh: float) -> _Slices:
+def _replacement_costs(problem: Problem, store: Store, prices: Floats, demand_kw: Floats, band_kwh: float) -> _Slices:
     """What each kWh saves if the horizon's last day comes again: dynamic programming, backwards from that day's end.
 
     A step offers to take energy at what it saves, and to give energy at what it costs. Both offers join the slices.
     The dearest kWh are then those that the step can give, and the cheapest those that it can take.
     """
     timeline = problem.timeline
-    used_kw = np.clip(problem.demand_kw(store.bus), 0, store.max_discharge_kw)
+    used_kw = np.clip(demand_kw, 0, store.max_discharge_kw)
     steps = np.array(
         [
             (prices + store.charge_price) / store.charge_efficiency,
@@ -85,9 +85,10 @@ def _fewer(slices: _Slices) -> _Slices:
 
 
 def terminal_values(problem: Problem) -> dict[str, TerminalValue]:
-    stores = problem.site.stores
+    site = problem.site
+    stores = {name: store for name, store in site.stores.items() if problem.rolling or store.soc_final_pct is None}
+    buses = {site.network_of(store.bus): store.bus for store in stores.values()}
+    markets = {network: (problem.supply_prices(bus), problem.demand_kw(bus)) for network, bus in buses.items()}
     return {
-        name: terminal_value(problem, store)
-        for name, store in stores.items()
-        if problem.rolling or store.soc_final_pct is None
+        name: _terminal_value(problem, store, *markets[site.network_of(store.bus)]) for name, store in stores.items()
     }
