@@ -20,7 +20,7 @@ def played(assets, policy="stochastic", hours=12):
     demand_kw = np.full(96, 40)
     series = {
         "price": recorded(PRICES),
-        "demand": recorded(demand_kw, 1.4 * demand_kw),
+        "demand": recorded(demand_kw, np.where(np.arange(96) % 4 == 3, 70, demand_kw)),
         "sun": recorded(np.tile([0, 70], 48)),
     }
     return run_backtest(site, {name: series[name] for name in site.used_series}, MONDAY, MONDAY + hours * HOUR, policy)
@@ -37,7 +37,7 @@ def test_a_store_that_never_pays_is_filled_all_the_same(policy):
 def test_the_trim_leaves_a_store_enough_for_a_raised_minimum():
     minimum = {"default": 0, "periods": [{"from": "04:00", "to": "05:00", "value": 50}]}
     store = battery(soc_min_pct=minimum, soc_initial_pct=100, grid_charging=False)
-    plan = played({"battery": store | {"max_discharge_kw": 80, "capacity_kwh": 90}}, hours=6)
+    plan = played({"battery": store | {"max_discharge_kw": 80, "capacity_kwh": 120}}, hours=6)
     assert plan.assets["battery"]["soc_pct"][4] == pytest.approx(50, abs=1e-3)
 
 
