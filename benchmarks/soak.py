@@ -4,17 +4,25 @@
 
 The clock is simulated and moves five minutes at a time, also while the solver hangs. The devices share the daemon's
 process, so its figures include theirs.
+
+Resident memory moves by megabytes with what the allocator keeps in hand, and hides a slow leak for weeks. So the run
+also counts what is in use: Python's blocks, and the bytes that glibc has given out. A leak of one object a cycle
+shows in their growth after 2,000 cycles.
 """
 
+import ctypes
+import gc
 import logging
 import math
 import os
 import random
 import signal
+import statistics
 import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
+from itertools import combinations
 from pathlib import Path
 
 import psutil
@@ -147,15 +155,45 @@ class Soak:
     def usage(self):
         this, state_dir = psutil.Process(), self.daemon._state_dir
         wait_for(lambda: self.daemon._planner.is_ready, timeout=600)
+        gc.collect()
         sizes = (path.stat().st_size for path in state_dir.glob("*.sqlite*"))
         spooled = sum(entry.stat().st_size for entry in _entries(state_dir / "influx"))
         return {
             "daemon MB": this.memory_info().rss / 1e6,
+            "heap in use MB": heap_in_use() / 1e6,
+            "Python blocks": sys.getallocatedblocks(),
             "worker MB": psutil.Process(self.daemon.worker_pid).memory_info().rss / 1e6,
             "threads": this.num_threads(),
             "descriptors": this.num_fds(),
             "state MB": (sum(sizes) + spooled) / 1e6,
         }
+
+
+class _HeapFigures(ctypes.Structure):
+    """glibc's `struct mallinfo2`."""
+
+    _fields_ = [
+        ("_", ctypes.c_size_t * 4),
+        ("mapped", ctypes.c_size_t),
+        ("__", ctypes.c_size_t * 2),
+        ("used", ctypes.c_size_t),
+        ("___", ctypes.c_size_t * 2),
+    ]
+
+
+def heap_in_use():
+    """In bytes. It holds NumPy's arrays, SQLite's caches, and Python's larger objects."""
+    mallinfo2 = ctypes.CDLL(None).mallinfo2
+    mallinfo2.restype = _HeapFigures
+    figures = mallinfo2()
+    return figures.used + figures.mapped
+
+
+def growth(samples, key):
+    """Per 1,000 cycles of the run's second half, by the median slope, which a spool in an outage does not move."""
+    cycles = [cycle for cycle in samples if cycle > max(samples) / 2]
+    slopes = [(samples[b][key] - samples[a][key]) / (b - a) for a, b in combinations(cycles, 2)]
+    return 1000 * statistics.median(slopes)
 
 
 def _entries(folder):
@@ -205,17 +243,20 @@ def main(cycles):
             session(site.mqtt, [f"{ROOT}/asset/+/setpoint"], 60) as link,
         ):
             daemon.connect()
-            soak = Soak(daemon, clock, link, broker, database)
+            soak, samples = Soak(daemon, clock, link, broker, database), {}
             for part in range(1, PARTS + 1):
                 most = Counter()
                 while soak.cycles < cycles * part // PARTS:
                     soak.cycle()
-                    if soak.cycles % 10 == 0:
-                        most |= Counter(soak.usage())
+                    if soak.cycles % max(cycles // 100, 1) == 0:
+                        samples[soak.cycles] = soak.usage()
+                        most |= Counter(samples[soak.cycles])
                     if soak.cycles % 250 == 0:
                         print(f"{soak.cycles} of {cycles}", file=sys.stderr)
-                figures = ", ".join(f"{key} {value:.4g}" for key, value in most.items())
+                figures = ", ".join(f"{key} {round(value, 1):g}" for key, value in most.items())
                 print(f"to cycle {soak.cycles}, at most: {figures}", flush=True)
+            for key in ("daemon MB", "heap in use MB", "Python blocks", "worker MB"):
+                print(f"growth of {key} per 1,000 cycles, in the second half: {growth(samples, key):+.2f}")
             print(f"faults: {dict(soak.faults)}")
             print(f"simulated days: {(clock.now() - START) / DAY_S:.1f}; state at the end: {daemon.status['state']}")
             print(f"longest gap in a device's setpoints: {soak.longest_gap_s:g} s, of {VALID_FOR_S} s allowed")

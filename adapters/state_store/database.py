@@ -83,6 +83,8 @@ class Database:
         connection = sqlite3.connect(address, uri=True, timeout=0.2 if mode == "rw" else 5, check_same_thread=False)
         try:
             connection.execute(f"PRAGMA locking_mode = {locking}")
+            # The system caches the file anyway. SQLite's own 2 MB would fill over weeks, and look like a leak.
+            connection.execute("PRAGMA cache_size = -128")
             (version,) = connection.execute("PRAGMA user_version").fetchone()
             if version < 1:
                 raise ValueError("the file is empty")

@@ -33,6 +33,8 @@ def violations_in(
 ) -> list[Violation]:
     """One for each unbroken run of steps with a miss. `message` follows the name, and takes the run's worst miss."""
     missed, violations = misses > tolerance, []
+    if not missed.any():
+        return []
     for first, stop in np.flatnonzero(np.diff(missed, prepend=False, append=False)).reshape(-1, 2):
         worst, (start, end) = float(misses[first:stop].max()), timeline.edges[[first, stop]].tolist()
         violations.append(Violation(asset, rule, start, end, worst, f"{asset} {message.format(worst)}"))
