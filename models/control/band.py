@@ -45,7 +45,7 @@ def fitted_bands(
             keys["min_kw"] = implied.min_kw
         if upper_kw is None and meter_kw.max() < -noise_kw:
             keys["max_kw"] = implied.max_kw
-        keys["peak_kw"] = None if implied.peak_kw is None else max(implied.peak_kw, float(import_kw.max()))
+        keys["peak_kw"] = implied.peak_kw
         bands[name] = GridBand(**{key: None if kw is None else round(kw, 6) + 0.0 for key, kw in keys.items()})
     return bands
 
@@ -68,6 +68,17 @@ def keeping_final_level(band: GridBand, store: Store, planned: Columns, timeline
     # The peak's guard would go to the ratings, so the band itself takes that over.
     max_kw = band.peak_kw if band.max_kw is None else band.max_kw
     return band.model_copy(update={"highest_power_kw": round(most_kw, 6), "max_kw": max_kw, "peak_kw": None})
+
+
+def within_charging_limit(band: GridBand, power_kw: float, limit_kw: float) -> GridBand:
+    """A store that charges slows down to keep the meter at the limit. It discharges only for the peak's own level."""
+    if band.peak_kw is None or limit_kw >= band.peak_kw:
+        return band
+    if band.min_kw is not None and band.min_kw > limit_kw:
+        band = band.model_copy(update={"min_kw": round(limit_kw, 6)})
+    if power_kw >= 0 or (band.max_kw is not None and band.max_kw <= limit_kw):
+        return band
+    return band.model_copy(update={"max_kw": round(limit_kw, 6), "highest_power_kw": 0.0})
 
 
 def _side(

@@ -1,7 +1,9 @@
 """A few weighted scenarios of a site's series."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from gridhelm.models.core.arrays import Floats
 
@@ -17,6 +19,19 @@ class Scenarios:
     """Each series' first step at `PROBE_QUANTILES` of the site's net load, lowest net load first."""
     estimated: tuple[str, ...] = ()
     """Series whose forecast source should have covered the first step and did not."""
+    ensemble: "Scenarios | None" = None
+    """All the paths that these stand for, where they were asked for. Its row 0 is like any other."""
+
+    def central(self) -> "Scenarios":
+        values = {name: rows[:1] for name, rows in self.values.items()}
+        return replace(self, values=values, probabilities=np.ones(1))
+
+    def sharing_first_step(self) -> "Scenarios":
+        """With the central first step in all, for a device gets one setpoint. What really comes is left to its band."""
+        values = {name: rows.copy() for name, rows in self.values.items()}
+        for rows in values.values():
+            rows[:, 0] = rows[0, 0]
+        return replace(self, values=values)
 
 
 PROBE_QUANTILES = (0.01, 0.2, 0.8, 0.99)

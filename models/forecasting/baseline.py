@@ -1,7 +1,6 @@
 """The forecast for a day ahead or more: a given one with its faults removed, or a blend of typical days."""
 
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from gridhelm.models.core.timeline import wall_clock
 from gridhelm.models.forecasting.profiles import DayTypes, daylight, follows_the_sun
 from gridhelm.models.forecasting.regression import ridge
 from gridhelm.models.forecasting.roles import Kind
+from gridhelm.models.site import Site
 
 Term = tuple[Floats, float]
 """A table of corrections, and the weight that it has before there is evidence."""
@@ -25,8 +25,9 @@ class Baseline:
     """Fitted on a grid of cells that covers past and future. `truth` and `given` are NaN where unknown."""
 
     def __init__(
-        self, kind: Kind, edges: Ints, zone: ZoneInfo, truth: Floats, given: Floats | None, weights: Floats
+        self, kind: Kind, edges: Ints, site: Site, truth: Floats, given: Floats | None, weights: Floats
     ) -> None:
+        zone = site.zone
         self._cell = int(edges[1] - edges[0])
         self._weather = kind in (Kind.SUPPLY, Kind.WIND_SPEED)
         self.solar = kind is Kind.SUPPLY and follows_the_sun(Samples.on(edges, truth), zone)
@@ -34,7 +35,7 @@ class Baseline:
         if self._weather:  # which ignores summer time
             latest = np.flatnonzero(np.isfinite(truth))[-1]
             clock = edges[:-1] + (clock[latest] - edges[latest])
-        calendar = DayTypes.of(clock, self._cell)
+        calendar = DayTypes.of(clock, self._cell, site.holidays)
         table = calendar.table(truth)
         usual = calendar.typical(table, 8)
         self._usual = calendar.cells(usual)
@@ -55,7 +56,7 @@ class Baseline:
             terms = _typical_day_terms(self._weather, calendar, table, usual, clear_sky)
         else:
             start, own_terms = given, self._forecast_terms(everywhere, given)
-            terms = _bias_terms(kind, calendar, table - calendar.table(given), usual, self.solar)
+            terms = _bias_terms(kind, calendar, table, table - calendar.table(given), usual, self.solar)
         terms = [*own_terms, *((calendar.cells(term), prior) for term, prior in terms)]
         columns, priors = np.nan_to_num([term for term, _ in terms]), np.array([prior for _, prior in terms])
         rows = self.informed
@@ -111,9 +112,10 @@ def _typical_day_terms(
     lasting = calendar.typical(table, 60) - usual
     if weather:
         return [(blurred, 0.4), (flat, 0.6), (lasting, 0.3)]
-    any_day, day_type = calendar.typical(table, 14), calendar.typical(table, 14, calendar.same_day_type)
-    weekday = calendar.typical(table, 28, calendar.same_weekday) - calendar.typical(table, 28, calendar.same_day_type)
-    return [
+    alike = calendar.alike(table)
+    any_day, day_type = calendar.typical(table, 14), calendar.typical(table, 14, alike)
+    weekday = calendar.typical(table, 28, calendar.same_weekday) - calendar.typical(table, 28, alike)
+    terms = [
         (recent, 0.2),
         (blurred, 0.3),
         (flat, 0.05),
@@ -121,16 +123,21 @@ def _typical_day_terms(
         (day_type - any_day, 0.6),
         (weekday, 0.2),
     ]
+    if (rota := calendar.in_rotation(table - day_type)) is not None:
+        terms.append((calendar.typical(table, 28, rota * alike) - day_type, 0.5))
+    return terms
 
 
-def _bias_terms(kind: Kind, calendar: DayTypes, errors: Floats, usual: Floats, solar: bool) -> list[Term]:
+def _bias_terms(
+    kind: Kind, calendar: DayTypes, table: Floats, errors: Floats, usual: Floats, solar: bool
+) -> list[Term]:
     """Ways in which a given forecast may be wrong day after day."""
     bias = calendar.typical(errors, 10)
     terms = [(bias, 0.3), (calendar.typical(errors, 2) - bias, 0.1)]
     if not solar:
         terms += [(calendar.smoothed(bias, 24), 0.2), (calendar.smoothed(usual, 24) - usual, 0.0)]
     if kind is Kind.DEMAND:
-        terms.append((calendar.typical(errors, 14, calendar.same_day_type) - bias, 0.1))
+        terms.append((calendar.typical(errors, 14, calendar.alike(table)) - bias, 0.1))
     return terms
 
 

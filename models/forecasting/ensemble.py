@@ -13,9 +13,12 @@ from gridhelm.models.core.timeline import Timeline
 from gridhelm.models.forecasting.monte_carlo import MonteCarlo
 from gridhelm.models.forecasting.outlook import Outlook
 from gridhelm.models.forecasting.predictor import Prediction
+from gridhelm.models.forecasting.roles import Kind
 
 _DRAWS = 300  # enough for quantiles; scenarios are chosen among all the Monte Carlo paths
 _MEMORY_DAYS = 28
+_SELECTIVITY = 2
+"""A moment of the usual unlikeness weighs e to the minus this of one that is just the same."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,26 @@ class Ensemble:
     """Paths × steps. A series with no errors to replay is normal here, cut off at its bounds."""
     weights: Floats
     replayed: frozenset[str]
+    origins: tuple[Ints, Ints]
+    """The days back and the shift in seconds from which each path's errors are replayed."""
+
+    def like_days(self) -> tuple[dict[str, Floats], Floats]:
+        """Paths and weights for judging peaks, which hang on the highest paths alone.
+
+        The error of a day on which a works started unexpectedly, replayed on a busy day, is a load that it could never
+        draw. So a load without a given forecast repeats its past days, and those that began like this one weigh most.
+        """
+        paths, unlikeness = dict(self.paths), np.zeros(len(self.weights))
+        for outlook in self.outlooks:
+            if outlook.role.kind is Kind.DEMAND and outlook.role.name in self.replayed:
+                steps, prediction = outlook.predictions[0]
+                unlikeness += prediction.model.unlikeness(prediction, *self.origins)
+                if prediction.model.is_unaided and steps.all():
+                    by_weather = outlook.central - prediction.mean
+                    repeated = prediction.model.repeat(prediction, *self.origins)
+                    paths[outlook.role.name] = outlook.bounded(repeated + by_weather)
+        weights = self.weights * np.exp(-_SELECTIVITY * unlikeness / max(float(self.weights @ unlikeness), 1e-12))
+        return paths, weights / weights.sum()
 
     @cached_property
     def net_loads_kw(self) -> dict[str, Floats]:
@@ -79,7 +102,8 @@ def build_ensemble(outlooks: Sequence[Outlook], timeline: Timeline, monte_carlo:
         else:
             errors = np.zeros((len(weights), len(timeline)))
         paths[name] = outlook.bounded(errors + (outlook.central - weights @ errors))
-    return Ensemble(outlooks, timeline, paths, weights, frozenset(name for name in history if history[name]))
+    replayed = frozenset(name for name in history if history[name])
+    return Ensemble(outlooks, timeline, paths, weights, replayed, (days_back, shifts))
 
 
 def _origins(days: int) -> tuple[Ints, Ints]:

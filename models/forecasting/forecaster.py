@@ -1,6 +1,7 @@
 """A site's scenarios: many joint paths of its series, reduced to a few scenarios."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -47,6 +48,8 @@ class Forecaster:
         now: float,
         count: int | None = None,
         method: Method = "learned",
+        *,
+        keeps_ensemble: bool = False,
     ) -> Scenarios:
         """Exactly `count` rows, the central one included. With None the Davies-Bouldin index chooses.
 
@@ -62,7 +65,12 @@ class Forecaster:
             outlook.role.name: self._represent(outlook, ensemble, members, shares)
             for outlook in (ensemble.outlooks if len(members) else ())
         }
-        return self._collect(ensemble.outlooks, rows, shares, ensemble.first_step())
+        scenarios = self._collect(ensemble.outlooks, rows, shares, ensemble.first_step())
+        if not keeps_ensemble:
+            return scenarios
+        paths, weights = ensemble.like_days()
+        paths = {outlook.role.name: outlook.role.sign * paths[outlook.role.name] for outlook in ensemble.outlooks}
+        return replace(scenarios, ensemble=Scenarios(paths, weights, scenarios.issued))
 
     def ensemble(
         self, series: Mapping[str, SeriesData], timeline: Timeline, now: float, method: Method = "learned"

@@ -90,7 +90,8 @@ class InformedForecaster:
         for samples in (truth, given, *(one.samples for one in inputs.values())):
             key += [samples.starts.tobytes(), samples.ends.tobytes(), samples.values.tobytes()]
         if self._fit is None or self._fit[0] != key:
-            past = Past(edges, HISTORY_DAYS * DAY // self._cell, self._site.zone, _credible(truth), given, inputs)
+            site, count = self._site, HISTORY_DAYS * DAY // self._cell
+            past = Past(edges, count, site.zone, _credible(truth), given, inputs, site.holidays)
             self._fit = key, LoadFit(past) if self._role.kind is Kind.DEMAND else SupplyFit(past)
         return self._fit[1]
 

@@ -89,6 +89,7 @@ class SeriesForecaster:
     """Keeps the fits for one series, and renews one when the data that it rests on differ."""
 
     def __init__(self, site: Site, role: Role) -> None:
+        self._site = site
         self._role, self._zone, self._spec = role, site.zone, site.series[role.name]
         self.cell = next((cell for cell in (HOUR, 30 * MINUTE) if cell <= site.schedule.step), 15 * MINUTE)
         self._fits: dict[bool, tuple[list[object], Predictor]] = {}
@@ -173,7 +174,7 @@ class SeriesForecaster:
         fit = self._fits.get(given is None)
         if fit is None or fit[0] != key:
             grid = np.arange(start, end + 1, self.cell)
-            fit = self._fits[given is None] = key, Predictor(self._role.kind, seen, forecast, grid, today, self._zone)
+            fit = self._fits[given is None] = key, Predictor(self._role.kind, seen, forecast, grid, today, self._site)
         return fit[1].predict(truth, given, issued, origin, edges)
 
 

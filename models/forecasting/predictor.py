@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from gridhelm.models.core.spec import DAY, HOUR
 from gridhelm.models.forecasting.baseline import Baseline
 from gridhelm.models.forecasting.regression import ridge
 from gridhelm.models.forecasting.roles import Kind
+from gridhelm.models.site import Site
 
 _MEMORY_DAYS = 21
 """The half-life of a day's weight in every fit."""
@@ -52,9 +52,10 @@ class Predictor:
     """Learns from `truth` and `given` (None: forecast by itself) on a grid of whole days around `midnight`."""
 
     def __init__(
-        self, kind: Kind, truth: Samples, given: Samples | None, edges: Ints, midnight: int, zone: ZoneInfo
+        self, kind: Kind, truth: Samples, given: Samples | None, edges: Ints, midnight: int, site: Site
     ) -> None:
         self._kind, self._edges, self._midnight = kind, edges, midnight
+        self.is_unaided = given is None
         self._cell = cell = int(edges[1] - edges[0])
         self._per_day = DAY // cell
         self._windows = np.unique([1, 2, HOUR // cell, 4 * HOUR // cell, self._per_day])
@@ -66,7 +67,7 @@ class Predictor:
         forecast = None if given is None else given.mean_over(edges, 0.5)
         past = (midnight - int(edges[0])) // cell
         weights = 0.5 ** (np.maximum(past - np.arange(len(measured)), 0) / self._per_day / _MEMORY_DAYS)
-        self._baseline = Baseline(kind, edges, zone, measured, forecast, weights)
+        self._baseline = Baseline(kind, edges, site, measured, forecast, weights)
         self.windy = kind is Kind.WIND_SPEED or (kind is Kind.SUPPLY and not self._baseline.solar)
         """Its errors depend on the weather of the moment, and little on the time of day."""
         base, scale = self._baseline.over(slice(None), forecast)
@@ -118,16 +119,35 @@ class Predictor:
     def replay(self, prediction: Prediction, days_back: Ints, shifts: Ints) -> Floats:
         """The errors of the same forecast made `days_back` earlier and `shifts` seconds later, sized for today."""
         origins, leads = self._origins(prediction, days_back, shifts), prediction.leads
-        first = np.maximum(leads[:-1], 0) // self._cell
-        cells = np.minimum(np.maximum((leads[1:] + self._cell // 2) // self._cell - first, 1), len(self._errors))
-        starts = origins[:, None] + first % len(self._errors)
-        errors, base, scale = (self._sums.take(starts + cells, 1) - self._sums.take(starts, 1)) * (1 / cells)
+        errors, base, scale = self._means_after(origins, leads)
         ramp = base - self._base[origins - 1, None]
         correction = _correction(prediction.coefficients, self._states[origins], scale, ramp)
         spread = self._spread(base + correction, scale, self._unrest[origins], leads)
         widening = _WIDENING + self.windy * _WIND_WIDENING * (1 - _fading(leads, 2))
         resized = np.minimum(widening * prediction.spread / np.maximum(spread, 1e-12), 3)
         return np.asarray((errors - correction) * resized)
+
+    def repeat(self, prediction: Prediction, days_back: Ints, shifts: Ints) -> Floats:
+        """What followed those moments, moved by as much of their difference from the present as tends to last."""
+        origins, leads = self._origins(prediction, days_back, shifts), prediction.leads
+        errors, base, _ = self._means_after(origins, leads)
+        difference = np.nan_to_num(prediction.situation[0] - (self._base + self._errors)[origins - 1])
+        lasting = np.interp((leads[1:] + leads[:-1]) / (2 * self._cell) - 0.5, self._leads, self._persistence)
+        return np.asarray(base + errors + difference[:, None] * lasting)
+
+    def _means_after(self, origins: Ints, leads: Ints) -> Floats:
+        """The errors, the baseline and its scale, each as origins × steps."""
+        first = np.maximum(leads[:-1], 0) // self._cell
+        cells = np.minimum(np.maximum((leads[1:] + self._cell // 2) // self._cell - first, 1), len(self._errors))
+        starts = origins[:, None] + first % len(self._errors)
+        return np.asarray((self._sums.take(starts + cells, 1) - self._sums.take(starts, 1)) * (1 / cells))
+
+    @cached_property
+    def _persistence(self) -> Floats:
+        """The errors' autocorrelation at each fitted lead. It never rises again, as it would a day later."""
+        errors = np.nan_to_num(self._errors)
+        products = np.array([errors @ np.roll(errors, lead + 1) for lead in self._leads])
+        return np.asarray(np.minimum.accumulate(np.maximum(products / max(errors @ errors, 1e-12), 0)))
 
     def unlikeness(self, prediction: Prediction, days_back: Ints, shifts: Ints) -> Floats:
         """How far each past moment's situation was from the present one."""

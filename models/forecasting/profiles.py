@@ -8,9 +8,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.holidays import Holidays
 from gridhelm.models.core.samples import Samples
 from gridhelm.models.core.spec import DAY, HOUR
 from gridhelm.models.core.timeline import wall_clock
+from gridhelm.models.forecasting.day_kinds import SUNDAY, kinds_of, learned_likeness, usual_likeness
+
+_LONGEST_ROTA_DAYS = 21
+_CLEAR_CORRELATION = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,34 +24,58 @@ class DayTypes:
 
     day: Ints
     slot: Ints
-    weekdays: Ints
-    """Of each day, with Monday as 0."""
+    kinds: Ints
+    """Of each day: its weekday, or `HOLIDAY`."""
     slots: int
 
     @classmethod
-    def of(cls, clock: Ints, cell: int) -> Self:
+    def of(cls, clock: Ints, cell: int, holidays: Holidays | None = None) -> Self:
         """`clock` reads the time at each cell's start."""
         days, seconds = np.divmod(clock, DAY)
         first = days.min()
-        return cls(days - first, seconds // cell, (np.arange(first, days.max() + 1) + 3) % 7, DAY // cell)
+        return cls(days - first, seconds // cell, kinds_of(np.arange(first, days.max() + 1), holidays), DAY // cell)
 
     @cached_property
     def _ages(self) -> Ints:
-        days = np.arange(len(self.weekdays))
+        days = np.arange(len(self.kinds))
         return days[:, None] - days
 
     @cached_property
     def same_weekday(self) -> Floats:
-        return np.asarray(self.weekdays[:, None] == self.weekdays, dtype=float)
+        weekdays = np.minimum(self.kinds, SUNDAY)
+        return np.asarray(weekdays[:, None] == weekdays, dtype=float)
 
     @cached_property
     def same_day_type(self) -> Floats:
-        """Working days are alike; Saturday and Sunday are half alike."""
-        weekend = self.weekdays >= 5
-        return np.where(weekend[:, None] & weekend, 0.5 + 0.5 * self.same_weekday, weekend[:, None] == weekend)
+        """Days × days, by the calendar alone."""
+        return usual_likeness()[np.ix_(self.kinds, self.kinds)]
+
+    def alike(self, table: Floats) -> Floats:
+        """Days × days, by the working week that the table shows."""
+        return learned_likeness(self.kinds, table)[np.ix_(self.kinds, self.kinds)]
+
+    def in_rotation(self, errors: Floats) -> Floats | None:
+        """Days × days: 1 for those at the same place in a rota, such as shifts that swap each week.
+
+        `errors` are what the working week leaves unexplained. None unless they clearly repeat after some days.
+        """
+        known = np.flatnonzero(np.isfinite(errors).any(axis=1))
+        errors = np.nan_to_num(errors[known[0] : known[-1] + 1] if len(known) else errors[:0])
+        products = errors @ errors.T
+        energy = np.diagonal(products)
+        correlations = [
+            np.trace(products, lag) / max(np.sqrt(energy[lag:].sum() * energy[:-lag].sum()), 1e-12)
+            for lag in range(1, min(_LONGEST_ROTA_DAYS, len(errors) // 2) + 1)
+        ]
+        # A drift or a closure correlates at every short lag, and a rota only at its own.
+        rises = np.array(correlations) - np.maximum(np.minimum.accumulate(correlations), 0)
+        if rises.max(initial=0) < _CLEAR_CORRELATION:
+            return None
+        days = 1 + int(np.argmax(rises >= 0.8 * rises.max()))
+        return np.asarray(self._ages % days == 0, dtype=float)
 
     def table(self, values: Floats) -> Floats:
-        table = np.full((len(self.weekdays), self.slots), np.nan)
+        table = np.full((len(self.kinds), self.slots), np.nan)
         table[self.day, self.slot] = values
         return table
 

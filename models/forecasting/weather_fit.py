@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridhelm.models.core.arrays import Floats, Ints
+from gridhelm.models.core.holidays import Holidays
 from gridhelm.models.core.samples import Samples
 from gridhelm.models.core.spec import DAY, HOUR
 from gridhelm.models.core.timeline import wall_clock
@@ -39,13 +40,14 @@ class Past:
     truth: Samples
     given: Samples
     inputs: Mapping[str, Input]
+    holidays: Holidays | None = None
 
 
 class _Fit:
     def __init__(self, past: Past, clock: Ints) -> None:
         self._edges, self._count = past.edges, past.count
         self._cell = cell = int(past.edges[1] - past.edges[0])
-        self._calendar = DayTypes.of(clock, cell)
+        self._calendar = DayTypes.of(clock, cell, past.holidays)
         self._hours = (clock % DAY + cell / 2) / HOUR
         self._days = np.arange(past.count) * cell // DAY
         self._weights = 0.5 ** ((self._days[-1] - self._days) / _MEMORY_DAYS)

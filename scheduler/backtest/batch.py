@@ -17,7 +17,8 @@ from gridhelm.models.forecasting import assess
 from gridhelm.models.settings.mqtt import MqttSettings
 from gridhelm.models.site import Site
 from gridhelm.scheduler.backtest.inputs import read_inputs
-from gridhelm.scheduler.backtest.run import HINDSIGHT_LIMIT_S, POLICY_NAMES, check_policy, run_backtest
+from gridhelm.scheduler.backtest.peak_rule import PEAK_RULE
+from gridhelm.scheduler.backtest.run import HINDSIGHT_LIMIT_S, POLICY_NAMES, run_backtest
 from gridhelm.scheduler.backtest.ticked_steps import check_tick, coarse_series
 
 _LONGEST_DAYS = 3660
@@ -51,9 +52,12 @@ class BacktestResult:
         return (idle - self.plans[policy].cost) / (idle - best) if idle - best > 1e-6 * max(abs(idle), 1) else None
 
 
-def policies_to_run(policy: str, *, compare: bool) -> tuple[str, ...]:
-    check_policy(policy)
-    return POLICY_NAMES if compare else (policy,)
+def policies_to_run(policy: str, cases: Sequence[BacktestCase], *, compare: bool) -> tuple[str, ...]:
+    """A comparison takes in the rule for peaks where there is a demand charge."""
+    if not compare:
+        return (policy,)
+    has_peaks = any(grid.on_demand(case.site.facts) for case in cases for grid in case.site.grids.values())
+    return (*POLICY_NAMES[:-1], PEAK_RULE, POLICY_NAMES[-1]) if has_peaks or policy == PEAK_RULE else POLICY_NAMES
 
 
 def read_case(site: Site | Path, first_day: date, day_after: date, tick: int | None = None) -> BacktestCase:

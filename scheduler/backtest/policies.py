@@ -12,6 +12,7 @@ from gridhelm.models.core.timeline import local_date, local_moment
 from gridhelm.models.dispatch.plan_setpoints import safe_setpoint
 from gridhelm.models.site import Site
 from gridhelm.models.site.zones import meter_zones
+from gridhelm.scheduler.backtest.peak_rule import PEAK_RULE, PeakRule
 from gridhelm.scheduler.backtest.record import RecordedSeries
 from gridhelm.scheduler.dispatch.dispatcher import Dispatcher
 from gridhelm.scheduler.dispatch.leases import Lease
@@ -51,6 +52,8 @@ def self_consumption(site: Site) -> dict[str, Setpoint]:
 def policy_named(site: Site, policy: str, record: RecordedSeries) -> SetpointPolicy:
     if policy in POLICIES:
         return Controlled(site, policy, record)
+    if policy == PEAK_RULE:
+        return PeakRule(site, record)
     return Fixed(self_consumption(site) if policy == "rule" else {})
 
 

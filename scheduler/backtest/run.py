@@ -20,17 +20,19 @@ from gridhelm.models.resilience import service_figures
 from gridhelm.models.site import Site
 from gridhelm.scheduler.backtest.closed_loop import closed_loop
 from gridhelm.scheduler.backtest.outages import Outages
+from gridhelm.scheduler.backtest.peak_rule import PEAK_RULE
 from gridhelm.scheduler.backtest.record import RecordedSeries
 
 POLICY_NAMES = (*POLICIES, "idle", "rule", "hindsight")
+"""Those that suit every site."""
 HINDSIGHT_LIMIT_S = 120.0
 
 _TRADING_LIMIT_S = 5.0  # a longer search hardly narrows the gap
 
 
 def check_policy(policy: str) -> None:
-    if policy not in POLICY_NAMES:
-        raise InputError(f"there is no policy '{policy}'. {suggest(policy, POLICY_NAMES)}")
+    if policy not in (known := (*POLICY_NAMES, PEAK_RULE)):
+        raise InputError(f"there is no policy '{policy}'. {suggest(policy, known)}")
 
 
 def run_backtest(

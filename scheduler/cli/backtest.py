@@ -19,7 +19,7 @@ def command(
     starts: Annotated[list[str], typer.Option("--from", metavar="DATE", help="The first day. Repeat for more spans.")],
     ends: Annotated[list[str], typer.Option("--to", metavar="DATE", help="The day after the last.")],
     policy: Annotated[str, typer.Option(help=_POLICIES)] = "stochastic",
-    compare: Annotated[bool, typer.Option("--compare", help="Run all six policies, and score them.")] = False,
+    compare: Annotated[bool, typer.Option("--compare", help="Run all the policies, and score them.")] = False,
     forecasts: Annotated[bool, typer.Option("--forecasts", help="Also assess the forecasts and their bands.")] = False,
     time_limit: Annotated[float, typer.Option(min=0.01, metavar="SECONDS", help="For the hindsight solve.")] = 120,
     tick: Annotated[
@@ -34,6 +34,7 @@ def command(
     """Run the controller in closed loop on what really happened, and show the bill."""
     from gridhelm.models.core.spec import parse_duration
     from gridhelm.scheduler.backtest.batch import policies_to_run, read_case, run_cases
+    from gridhelm.scheduler.backtest.run import check_policy
     from gridhelm.scheduler.cli.backtest_tables import print_result, progress_bar
     from gridhelm.scheduler.cli.schedules import check_files, write_files
 
@@ -44,8 +45,9 @@ def command(
         tick_s = None if tick is None else parse_duration(tick)
     except ValueError as error:
         raise InputError(f"--tick: '{tick}': {error}.") from None
-    policies = policies_to_run(policy, compare=compare)
+    check_policy(policy)
     cases = [read_case(path, *span, tick_s) for path in site_paths for span in spans]
+    policies = policies_to_run(policy, cases, compare=compare)
     if len(cases) > 1 and (report or csv):
         raise InputError("--report and --csv show one site over one span. Run the others separately.")
     check_files(cases[0].site, report, csv)

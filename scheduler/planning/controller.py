@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhelm.models.control.band import fitted_bands, keeping_final_level
+from gridhelm.models.control.band import fitted_bands, keeping_final_level, within_charging_limit
 from gridhelm.models.control.commitment import (
     circumstances,
     commit,
@@ -21,12 +21,11 @@ from gridhelm.models.control.commitment import (
 from gridhelm.models.control.decision import Commitment, Decision, Memory, Snapshot
 from gridhelm.models.control.horizon import commitment_timeline, corrective_timeline
 from gridhelm.models.control.live_limits import with_live_limits
-from gridhelm.models.control.month_ahead import with_month_ahead
 from gridhelm.models.control.orders import in_force, with_orders
-from gridhelm.models.control.peak_level import with_peak_levels
+from gridhelm.models.control.peaks.connections import shaved_grids
+from gridhelm.models.control.peaks.shaver import PeakShaver
 from gridhelm.models.control.planning import checked_plan
-from gridhelm.models.control.policy import POLICIES
-from gridhelm.models.control.scenario_weights import to_weigh
+from gridhelm.models.control.policy import POLICIES, are_worth_weighing
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.scenarios import Scenarios
 from gridhelm.models.core.setpoints import GridBand, Setpoint
@@ -80,25 +79,25 @@ class Controller:
         self._explainer, self._contained = Explainer(site), Containment()
         self._locks_stores = site.schedule.lock_storage_mode or not self._policy.adapts
         self._has_choices = bool(switched_assets(site) or shifting_loads(site) or self._locks_stores)
+        self._shavers = {grid: PeakShaver(site, grid) for grid in shaved_grids(site) if self._policy.adapts}
 
     def decide(self, snapshot: Snapshot, memory: Memory) -> Decision:
         """Raises `PlanningError` if the solver fails, or if nothing at all is known of a price."""
         timeline = corrective_timeline(self._site, snapshot)
-        count = self._policy.scenario_count(self._site, len(timeline))
-        scenarios = self._forecaster.scenarios(snapshot.series, timeline, snapshot.now, count, self._policy.method)
-        problem = self._steadied(self._problem(snapshot, timeline, to_weigh(self._site, timeline, scenarios)), memory)
+        scenarios = self._scenarios(snapshot, timeline, self._policy.scenario_count(self._site, len(timeline)))
+        problem = self._steadied(self._problem(snapshot, timeline, scenarios.sharing_first_step()), memory)
 
         committed = self._commitment(snapshot, memory.commitment, timeline)
         outcome = self._correct(problem, snapshot, committed.commitment)
         if committed.plan is None and self._has_choices:
             if outcome is None or outcome[1].violations:
                 committed = self._commit(snapshot, "shortfall", committed.commitment)
-            elif self._policy.adapts and _is_review_due(self._site, snapshot, committed.commitment, outcome[1]):
+            elif self._policy.adapts and self._is_review_due(snapshot, committed.commitment, *outcome):
                 committed = self._review(snapshot, committed.commitment)
             if committed.plan:
                 outcome = self._correct(problem, snapshot, committed.commitment)
         if outcome is None:  # the commitment does not fit the shorter steps, so this cycle does without it
-            central = self._forecaster.central(snapshot.series, timeline, snapshot.now, self._policy.method)
+            central = self._central(snapshot, timeline)
             solution = self._solve(self._problem(snapshot, timeline, central), snapshot, committed.commitment)
             outcome = solution, checked_plan(solution)
         solution, plan = outcome
@@ -112,17 +111,28 @@ class Controller:
             committed.reason,
             problem.scenarios.values,
             scenarios.estimated,
-            self._figures(solution, committed.commitment),
+            self._figures(solution, plan, committed.commitment),
         )
 
-    def _figures(self, solution: Solution, commitment: Commitment) -> dict[str, float]:
+    def _figures(self, solution: Solution, plan: Plan, commitment: Commitment) -> dict[str, float]:
         """They are only reported, so those that fail are left out."""
         figures: dict[str, float] = {}
         with self._contained("working out the expected cost"):
-            figures |= _cost_figures(solution, commitment)
+            figures |= _cost_figures(solution, plan, commitment)
         with self._contained("working out the endurance"):
             figures |= endurance_figures(solution.problem, self._solver) if self._explains else {}
         return figures
+
+    def _scenarios(self, snapshot: Snapshot, timeline: Timeline, count: int | None) -> Scenarios:
+        series, now, method = snapshot.series, snapshot.now, self._policy.method
+        tries_levels = bool(self._shavers) and self._policy.is_stochastic
+        scenarios = self._forecaster.scenarios(series, timeline, now, count, method, keeps_ensemble=tries_levels)
+        return scenarios if are_worth_weighing(self._site, timeline, scenarios) else scenarios.central()
+
+    def _central(self, snapshot: Snapshot, timeline: Timeline) -> Scenarios:
+        if self._shavers:
+            return self._scenarios(snapshot, timeline, 1)
+        return self._forecaster.central(snapshot.series, timeline, snapshot.now, self._policy.method)
 
     def _problem(self, snapshot: Snapshot, timeline: Timeline, scenarios: Scenarios) -> Problem:
         site = self._site
@@ -130,9 +140,9 @@ class Controller:
         if timeline.end != snapshot.ends_at:
             worths = terminal_values(problem)
             problem = problem.with_all_terms({name: {"terminal_value": worth} for name, worth in worths.items()})
-            if self._policy.adapts:
-                problem = with_month_ahead(problem, snapshot)
-        return with_orders(with_peak_levels(problem) if self._policy.adapts else problem, snapshot.overrides)
+        for shaver in self._shavers.values():
+            problem = shaver.added_to(problem, snapshot)
+        return with_orders(problem, snapshot.overrides)
 
     def _steadied(self, problem: Problem, memory: Memory) -> Problem:
         price = STEADINESS * problem.typical_price
@@ -178,7 +188,7 @@ class Controller:
 
     def _day_ahead_problem(self, snapshot: Snapshot) -> Problem:
         timeline = commitment_timeline(self._site, snapshot)
-        central = self._forecaster.central(snapshot.series, timeline, snapshot.now, self._policy.method)
+        central = self._central(snapshot, timeline)
         return with_room_to_settle(self._problem(snapshot, timeline, central), snapshot.overrides)
 
     def _commit(self, snapshot: Snapshot, reason: str, standing: Commitment | None = None) -> _Committed:
@@ -188,6 +198,15 @@ class Controller:
     def _adopt(self, solution: Solution, snapshot: Snapshot, reason: str) -> _Committed:
         plan = checked_plan(solution)
         return _Committed(commit(self._site, plan, snapshot), plan, reason)
+
+    def _is_review_due(self, snapshot: Snapshot, commitment: Commitment, solution: Solution, plan: Plan) -> bool:
+        """Every few hours. At once when a storm looms, or load is shed or a peak is set beside an idle generator."""
+        if not all(plan.assets[name]["running"][0] for name in commitment.running):
+            sheds = any(plan.assets[name]["shed_kw"][0] > NEGLIGIBLE_KW for name in self._site.loads)
+            if sheds or any(shaver.is_overrun(solution) for shaver in self._shavers.values()):
+                return True
+        is_riskier = plan.figures.get("outage_probability", 0) > commitment.outage_probability + RISEN_RISK
+        return is_riskier or snapshot.now >= commitment.reviewed_at + REVIEW_EVERY
 
     def _review(self, snapshot: Snapshot, commitment: Commitment) -> _Committed:
         """A new commitment if, on the latest forecasts, it clearly beats the one in force."""
@@ -212,8 +231,11 @@ class Controller:
             variants = solution.first_steps(scenarios.first_step) if scenarios.first_step else ()
             outcomes = [plan.assets, *filter(None, variants)]
             for zone in meter_zones(site, out_of_service):
+                shavers = (self._shavers[grid] for grid in zone.grids if grid in self._shavers)
+                limit_kw = min((shaver.charging_limit_kw(solution) for shaver in shavers), default=np.inf)
                 for name, band in fitted_bands(zone, setpoints, outcomes).items():
-                    bands[name] = keeping_final_level(band, zone.stores[name], plan.assets[name], plan.timeline)
+                    band = keeping_final_level(band, zone.stores[name], plan.assets[name], plan.timeline)
+                    bands[name] = within_charging_limit(band, setpoints[name].power_kw, limit_kw)
         setpoints |= {name: setpoints[name].model_copy(update={"band": band}) for name, band in bands.items()}
         for name in in_force(snapshot.overrides, snapshot.now) & setpoints.keys():
             setpoints[name] = setpoints[name].model_copy(update={"source": "override", "band": open_band(site, name)})
@@ -231,18 +253,10 @@ def _with_last_step_open(problem: Problem) -> Problem:
     return problem
 
 
-def _is_review_due(site: Site, snapshot: Snapshot, commitment: Commitment, plan: Plan) -> bool:
-    """Every few hours, and at once when a storm looms or load is to be shed while a generator stands still."""
-    sheds = any(plan.assets[name]["shed_kw"][0] > NEGLIGIBLE_KW for name in site.loads)
-    if sheds and not all(plan.assets[name]["running"][0] for name in commitment.running):
-        return True
-    is_riskier = plan.figures.get("outage_probability", 0) > commitment.outage_probability + RISEN_RISK
-    return is_riskier or snapshot.now >= commitment.reviewed_at + REVIEW_EVERY
-
-
-def _cost_figures(solution: Solution, commitment: Commitment) -> dict[str, float]:
+def _cost_figures(solution: Solution, plan: Plan, commitment: Commitment) -> dict[str, float]:
     problem = solution.problem
-    expected_cost = float(problem.scenarios.probabilities @ solution.costs())
+    costs = solution.costs()  # these pay for the levels that are defended, and the bill only for what is planned
+    expected_cost = float(problem.scenarios.probabilities @ costs - costs[0] + plan.cost)
     committed_cost = committed_total(commitment, commitment.cost_per_h, problem.timeline.start, problem.timeline.end)
     return {
         "expected_cost": expected_cost,

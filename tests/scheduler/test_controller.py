@@ -143,23 +143,6 @@ class TestTheBand:
         assert self.band(16, 0).max_kw is None
 
 
-class TestTheMonthsPeak:
-    """A site of 20 kW with 60 kW for two hours each Friday. On a Monday the horizon holds no Friday."""
-
-    def decision(self, store, policy="stochastic", soc_pct=0):
-        week = np.full((7, 24), 20.0)
-        week[4, 10:12] = 60
-        demand = recorded(np.tile(week.ravel(), 5), np.tile(week.ravel(), 4), start=MONDAY - 28 * DAY)
-        assets = {"grid": grid(peak_price=10), "load": load(), "battery": store}
-        loop = Loop(assets, {"price": EVENING_PEAK, "demand": demand}, policy, measured=["demand"])
-        return loop.cycle(15, battery={"soc_pct": soc_pct})
-
-    def test_a_level_that_the_month_will_reach_anyway_is_used(self):
-        small = battery(capacity_kwh=40)  # it can take Friday down to 40 kW and no further
-        assert 25 < self.decision(small).plan.assets["grid"]["power_kw"].max() <= 40.5
-        assert self.decision(small, "paper").plan.assets["grid"]["power_kw"].max() < 22
-
-
 @pytest.mark.parametrize("start", ["2026-03-28T13:00+01:00", "2026-10-24T13:00+02:00"])
 def test_the_horizon_keeps_its_number_of_steps_through_a_clock_change(start):
     site = site_of({"grid": grid(0.2)}, timezone="Europe/Berlin", schedule=QUARTER_HOURS)
