@@ -123,7 +123,8 @@ def test_the_overview_shows_what_happened(hour):
     assert power[min(power) + 180] == pytest.approx(5)  # the override
     assert [row["mean"] for row in rows_of(hour, "Prices")[:5]] == pytest.approx([0.1, 0.1, 0.1, 0.1, 0.2])
     assert [rows_of(hour, "Status", now=now)[0]["last"] for now in (hour.calm, hour.stopped)] == ["online", "degraded"]
-    imports = [row["mean"] for row in rows_of(hour, "Power", assets=["grid"]) if row["time"] < hour.calm]
+    readings = rows_of(hour, "Power", assets=["grid"])  # each is of the minute before it
+    imports = [row["mean"] for row in readings if row["time"] <= hour.calm]
     assert rows_of(hour, "Cost today", now=hour.calm)[0]["last"] == pytest.approx(0.1 * sum(imports) / 60, rel=0.05)
     emitted_kg = rows_of(hour, "Emissions today", now=hour.calm)[0]["last"]
     assert emitted_kg == pytest.approx(0.4 * sum(imports) / 60, rel=0.05)
