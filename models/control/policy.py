@@ -31,7 +31,7 @@ class Policy:
         if not self.is_stochastic:
             return 1
         if site.control.scenarios or self.method == "paper":
-            return site.control.scenarios
+            return site.control.fixed_scenarios
         most = _MOST_UNDER_DEMAND_CHARGES if shaved_grids(site) else _MOST_SCENARIOS
         return min(max(_SCENARIO_BUDGET // (len(site.assets) * steps), _FEWEST_SCENARIOS), most)
 

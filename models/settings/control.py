@@ -1,9 +1,9 @@
 """When the two stages run, and how they weigh uncertainty."""
 
 from datetime import time
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from gridhelm.models.core.errors import SpecError
 from gridhelm.models.core.spec import DAY, HOUR, MINUTE, ClockTime, Duration, NonNegative, Spec, format_duration
@@ -56,10 +56,20 @@ class Risk(Spec):
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.9
 
 
+_ScenarioCount = Annotated[
+    Annotated[int, Field(ge=1, le=100), Tag("number")] | Annotated[Literal["davies_bouldin"], Tag("word")],
+    Discriminator(lambda value: "word" if str(value)[:1].isalpha() else "number"),  # so that a mistake gets one message
+]
+
+
 class Control(Spec):
-    scenarios: Annotated[int, Field(ge=1, le=100)] | None = None
-    """How many scenarios the corrective stage weighs. Absent: chosen for the site."""
+    scenarios: _ScenarioCount | None = None
+    """How many scenarios the corrective stage weighs, or the index that chooses in each cycle. Absent: by site size."""
     risk: Risk = Risk()
     seed: Annotated[int, Field(ge=0)] = 0
     co2_price: NonNegative = 0
     """Per kg. It weighs on dispatch and is reported, but is no part of the bill."""
+
+    @property
+    def fixed_scenarios(self) -> int | None:
+        return None if self.scenarios == "davies_bouldin" else self.scenarios

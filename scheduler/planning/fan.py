@@ -27,7 +27,7 @@ def fan_for(site: Site, plan: Plan, *, happened: bool) -> Fan:
         # With no past to go on, there are only the plan's values.
         if not len(data.forecast) and not len(data.actual) and name in plan.series:
             series[name] = replace(data, forecast=Samples.on(steps.edges, plan.series[name]))
-    scenarios = forecaster.scenarios(series, timeline, timeline.start, site.control.scenarios)
+    scenarios = forecaster.scenarios(series, timeline, timeline.start, site.control.fixed_scenarios)
     ensemble = forecaster.ensemble(series, timeline, timeline.start)
     paths = {outlook.role.name: outlook.role.sign * ensemble.paths[outlook.role.name] for outlook in ensemble.outlooks}
     return Fan(timeline, scenarios.values, paths, ensemble.weights, happened)
