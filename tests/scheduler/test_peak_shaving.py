@@ -93,6 +93,13 @@ class TestTheLevel:
         with_diesel = site(grid(0.1, peak_price=10), diesel=diesel(min_kw=0, max_kw=15))
         assert level_kw(decide(with_diesel, fridays(h10=60))) == near(40 - 15)
 
+    @pytest.mark.parametrize(("peak_price", "is_raised"), [(1, True), (10, False)])
+    def test_rises_above_the_load_only_where_cheap_hours_pay_for_that(self, peak_price, is_raised):
+        """A kW more for four cheap hours on each of 30 days gains 120 × 0.05 = 6, and ten of them fill the store."""
+        prices = {"default": 0.15, "periods": [{"from": "00:00", "to": "04:00", "price": 0.1}]}
+        decision = decide(site(grid(prices, peak_price=peak_price)), day(), battery={"soc_pct": 0})
+        assert decision.plan.assets["grid"]["power_kw"].max() == pytest.approx(30 if is_raised else 20, abs=1.5)
+
 
 class TestKindsOfCharge:
     def test_each_of_two_charges_has_the_level_of_its_own_hours(self):

@@ -4,13 +4,14 @@ A day holds a level if the stores, having held it ever since the record began, g
 left hold it if each does so after the one before it did. That allows for hard days coming in runs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from gridhelm.models.control.peaks.past_days import PastDays
 from gridhelm.models.control.peaks.pooled_store import FILLS, PooledStore
+from gridhelm.models.control.peaks.trading import trading_level_kw
 from gridhelm.models.core.arrays import Flags, Floats, Ints
 from gridhelm.models.core.spec import DAY
 from gridhelm.models.tariffs.demand import DemandCharge
@@ -34,6 +35,8 @@ class LaterDemand:
     """Those in which an interval counts."""
     relief_from_kw: tuple[float, ...]
     """For each alternative, the level above which it is cheaper than the charge."""
+    trading_kw: float = 0
+    """A level that known prices make worth its charge, whatever the load does."""
 
     @classmethod
     def of(cls, past: PastDays, pool: PooledStore, charge: DemandCharge, days_left: int, later_days: Ints) -> Self:
@@ -44,7 +47,8 @@ class LaterDemand:
         windows = _windows(charge, later_days[:_MOST_DAYS], step)
         relief_from_kw = _break_even_kw(past, charge, _windows(charge, past.days, step), days_left)
         if not (counts := windows.any(axis=1)).any():
-            return cls(np.zeros(1), np.ones((1, len(FILLS))), 0, relief_from_kw)
+            none = cls(np.zeros(1), np.ones((1, len(FILLS))), 0, relief_from_kw)
+            return none._with_trading(past, pool, charge, days_left, float(np.median(past.load.kw.max(axis=1))))
 
         load_kw = past.load.relieved([np.array(kw) for kw in relief_from_kw])
         if (width := charge.metering.interval // step) > 1 and load_kw.shape[1] % width == 0:
@@ -67,7 +71,14 @@ class LaterDemand:
         lasts = holds[:, None] * (np.ones(len(FILLS)) if first else opens / opens[:, -1:])
         lasts[-1] = 1
         chances = np.diff(np.minimum.accumulate(lasts[::-1])[::-1], axis=0, prepend=0)
-        return cls(np.maximum(levels_kw, 0), chances, int(counts.sum()), relief_from_kw)
+        later = cls(np.maximum(levels_kw, 0), chances, int(counts.sum()), relief_from_kw)
+        return later._with_trading(past, pool, charge, days_left, later.quantile_kw(0.5))
+
+    def _with_trading(
+        self, past: PastDays, pool: PooledStore, charge: DemandCharge, days_left: int, usual_kw: float
+    ) -> Self:
+        windows = _windows(charge, past.days, past.site.schedule.step)
+        return replace(self, trading_kw=trading_level_kw(past, pool, charge.terms, windows, days_left, usual_kw))
 
     def quantile_kw(self, share: float) -> float:
         """With full stores."""

@@ -40,7 +40,7 @@ class OpenPeak:
     def lowest_kw(self) -> float:
         """The lowest level that is worth defending."""
         is_outdone = self.later.days >= self.charge.terms.peaks
-        return self.free_kw(self.later.quantile_kw(_UNLIKELY) if is_outdone else 0)
+        return self.free_kw(max(self.later.quantile_kw(_UNLIKELY) if is_outdone else 0, self.later.trading_kw))
 
     def expected_costs(self, peaks_kw: Floats) -> Floats:
         """Those peaks × `FILLS` at the horizon's end: the period's charge, and what its ratchet adds to later ones."""

@@ -33,6 +33,7 @@ class PooledStore:
     capacity_kwh: float
     discharge_kw: float
     intakes: tuple[Intake, ...]
+    wear_price: float
 
     @classmethod
     def of(cls, stores: Mapping[str, Store]) -> Self:
@@ -43,7 +44,8 @@ class PooledStore:
             Intake(share * s.charge_efficiency * s.discharge_efficiency, s.max_charge_kw / share, s.grid_charging)
             for s, share in shares
         )
-        return cls(max(total_kwh, 1e-6), sum(store.max_discharge_kw for store, _ in sized), intakes)
+        wear_price = sum(share * (store.wear_price + store.charge_price) for store, share in shares)
+        return cls(max(total_kwh, 1e-6), sum(store.max_discharge_kw for store, _ in sized), intakes, wear_price)
 
     def drawn_kw(self, load_kw: Floats, level_kw: Floats) -> Floats:
         """How fast it empties. Below the level this is negative."""

@@ -135,10 +135,10 @@ class PeakShaver:
         return LoadPaths(metered_kw, ensemble.probabilities, timeline.hours, limit_kw, locked_kwh)
 
     def _charging_limit_kw(self, defence: Defence, paths: LoadPaths, snapshot: Snapshot) -> float:
-        """Stores may charge up to a peak that the load alone has set, or will set on every path, and no higher."""
+        """Up to a peak that the load alone has set or will set on every path, or that prices alone pay for."""
         peak, site = defence.peak, self._site
         free_kw = peak.free_kw()
-        sure_kw = max(free_kw, paths.kw[peak.steps].max(axis=0).min())
+        sure_kw = max(free_kw, peak.later.trading_kw, paths.kw[peak.steps].max(axis=0).min())
         opened = max(peak.charge.periods.start(peak.start), snapshot.now - HISTORY_DAYS * DAY)
         if peak.charge.terms.peaks > 1:
             opened = midnight(local_date(peak.start, site.zone), site.zone)
