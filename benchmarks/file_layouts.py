@@ -102,7 +102,7 @@ def day_rows(data: Readings, chance: random.Random) -> Written:
             cells = [at.get(place, 0.0 if filler else "") for place in range(count)]
             cells = cells[: twice[-1] + 1] + [""] * hour + cells[twice[-1] + 1 :] if twice else cells
         lines.append(line(["A7", day], cells, ["A"] * len(cells), sum(value for _, _, value in rows)))
-    return data.text(lines), {}
+    return data.text(lines), {"extra_hour": "last"} if spare and step == 3600 else {}
 
 
 def day_columns(data: Readings, chance: random.Random) -> Written:
@@ -111,7 +111,7 @@ def day_columns(data: Readings, chance: random.Random) -> Written:
     lines = [
         [number, *(day[place] if place < len(day) else "" for day in days)] for place, number in enumerate(numbers)
     ]
-    return data.text([["Consumption"]] * chance.randint(0, 1) + lines), {}
+    return data.text([["Consumption"]] * chance.randint(0, 1) + lines), {"extra_hour": "last"}
 
 
 def clock_rows(data: Readings, chance: random.Random) -> Written:

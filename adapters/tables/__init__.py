@@ -96,7 +96,7 @@ class _File:
             return read_columns(days, [len(days.names) - 1], where, times, source, unit)
         columns = list(dict.fromkeys(table.find(name, "column") for name in names))
         table.check_shape(max(columns, default=0))
-        settings = source.model_dump(exclude={"column", "decimal", "gaps", "hold_for"})
+        settings = source.model_dump(exclude={"column", "decimal", "hold_for"})
         key = repr((table.sheet.name, chosen.lines[0], len(chosen.lines), table.headings, implied, settings))
         if key not in self._times:
             self._times[key] = read_times(chosen, source, self._zone)

@@ -89,21 +89,40 @@ def clash_mend(table: Table, column: int, times: Times, first: int, second: int)
     return "Remove one of them. If the clocks went back then, set 'timezone' to the file's zone."
 
 
-def check_unit(table: Table, column: int, unit: Unit, samples: Samples, counter: bool) -> None:
+def check_unit(table: Table, column: int, unit: Unit, samples: Samples, counter: bool, notes: list[str]) -> None:
     """A heading such as 'Load [MW]' must agree with the series' unit. In hourly rows, MW and MWh do."""
+    is_hourly = not counter and (samples.ends - samples.starts == HOUR).all()
+
+    def differs(text: str) -> bool:
+        written = written_unit(text)
+        if not written or written.quantity != unit.quantity:
+            return False
+        return written.factor != unit.factor or (written.per_row != unit.per_row and not is_hourly)
+
     units_row = [row[column].strip() for row in table.headings[1:] if column < len(row)]
     in_rows = [cell for place, name in enumerate(table.names) if is_unit(name) for cell in table.sample(place)[:1]]
     named = [text for text in (*BRACKETED.findall(table.label(column)), *units_row) if written_unit(text)]
-    for text in named or in_rows:
-        if (written := written_unit(text)) and written.quantity == unit.quantity:
-            is_hourly = not counter and (samples.ends - samples.starts == HOUR).all()
-            if written.factor != unit.factor or (written.per_row != unit.per_row and not is_hourly):
-                raise InputError(
-                    f"{table.sheet}: column {table.name(column)} is in {quote(text)}, and the series' 'unit' is "
-                    "another. Set 'unit' to the column's, or mend the heading."
-                )
+    if text := next(filter(differs, named or in_rows), None):
+        raise InputError(
+            f"{table.sheet}: column {table.name(column)} is in {quote(text)}, and the series' 'unit' is "
+            "another. Set 'unit' to the column's, or mend the heading."
+        )
+    if not (named or in_rows) and (text := next(filter(differs, _likely_unit(table, column)), None)):
+        notes.append(f"Column {table.name(column)} seems to be in {quote(text)}, and the series' 'unit' is another.")
     if table.sheet.hides_percent and unit == written_unit("%") and 0 < np.abs(samples.values).max() <= unit.factor:
         raise InputError(
             f"{table.sheet}: no value in column {table.name(column)} is above 1. If the spreadsheet shows them as "
             "percentages, set unit: fraction. If not, save it as .xlsx."
         )
+
+
+def _likely_unit(table: Table, column: int) -> list[str]:
+    """The last word of 'Consumo_kWh', a unit in the titles, or one in a cell such as 'Active import (kW)'."""
+    texts = re.findall(r"(?<![\d/])(?<!per)[ _]([^\W\d_]+)$", f" {table.label(column)}")
+    for names, cells in zip(table.titles, [*table.titles[1:], ()], strict=False):
+        for place in (place for place, name in enumerate(names) if is_unit(name)):
+            texts += [*names[place + 1 : place + 2], *cells[place : place + 1]]
+    for other in range(min(len(table.names), 20)):
+        if len(labels := set(table.sample(other))) == 1:
+            texts += BRACKETED.findall(labels.pop())
+    return [text for text in texts if written_unit(text)][:1]

@@ -137,7 +137,7 @@ def _samples(
         samples = Samples(starts[known], (starts + lengths)[known], values[known])
     if not len(samples):
         raise InputError(f"{table.sheet}: the readings in column {table.name(column)} lie too far apart to be used.")
-    check_unit(table, column, unit, samples, source.counter)
+    check_unit(table, column, unit, samples, source.counter, notes)
     return samples
 
 

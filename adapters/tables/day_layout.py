@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridhelm.adapters.tables.headings import (
+    INTERVALS_A_DAY,
     IntervalColumns,
     interval_columns,
     is_hour,
@@ -25,7 +26,6 @@ from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.spec import DAY, HOUR, MINUTE
 from gridhelm.models.settings.file_source import FileSource
 
-_INTERVALS_A_DAY = (24, 48, 96, 144, 288)
 _names_things = words(
     r"(meter|house|home|household|building|flat|sensor|device|panel|string|inverter|turbine|generator|unit|zone|node|"
     r"site|customer|scenario|member|channel|feeder|circuit|room|plant)s?|bus"
@@ -44,7 +44,7 @@ class DayLayout:
     spare: list[int]
     """For the hour that the clocks repeat."""
     counts_on: bool
-    """The spare columns go on from the last, as HE25 does, so a long day's cells are in the order of time."""
+    """The spare columns go on from the last, as HE25 does."""
 
 
 def interval_sets(table: Table) -> list[IntervalColumns]:
@@ -62,7 +62,7 @@ def refuse_unknown_intervals(table: Table, source: FileSource, home: ZoneInfo) -
         if re.search(r"\d", name) and not _names_things(name):
             shapes.setdefault(re.sub(r"\d{1,4}", "0", name), []).append(place)
     many = max((places for shape, places in shapes.items() if "00" not in shape), key=len, default=[])
-    is_day = any(count <= len(many) <= count * 25 // 24 for count in _INTERVALS_A_DAY)
+    is_day = any(count <= len(many) <= count * 25 // 24 for count in INTERVALS_A_DAY)
     places, row_length = (many, DAY) if is_day else (quarter_hour_columns(table.names), HOUR)
     named = [place for name in source.columns for place in matches(name, table.names)]
     if not places or (named and not set(named) & set(places)):
@@ -123,7 +123,7 @@ def _is_whole_day(columns: IntervalColumns) -> bool:
 def _usual_count(columns: IntervalColumns) -> int | None:
     numbers = sorted(set(columns.keys))
     counts_up = numbers[0] <= 1 and numbers[-1] - numbers[0] + 1 == len(numbers)
-    return next((count for count in _INTERVALS_A_DAY if counts_up and len(numbers) in (count, count * 25 // 24)), None)
+    return next((count for count in INTERVALS_A_DAY if counts_up and len(numbers) in (count, count * 25 // 24)), None)
 
 
 def day_layout(table: Table, columns: IntervalColumns, stamps: str | None) -> DayLayout:
@@ -134,6 +134,10 @@ def day_layout(table: Table, columns: IntervalColumns, stamps: str | None) -> Da
             raise InputError(f"{span} make no whole day. Write the time of day above each interval's column.")
         step = DAY // count
         keys = (keys - keys.min()) * step
+    elif keys[0] > HOUR and (np.diff(keys) % DAY == step).all() and (keys[:-1] < keys[0]).any():
+        raise InputError(
+            f"{span} run through midnight, and days that begin at another time are not read. {ONE_ROW_EACH}"
+        )
     elif columns.kind == "clock":
         keys = keys + MINUTE * (keys % step == step - MINUTE) * (step > MINUTE)  # 23:59
         if keys[0] > 0:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from statistics import mode
 from zoneinfo import ZoneInfo
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from gridhelm.adapters.tables.checks import check_untimed_rows
 from gridhelm.adapters.tables.date_order import spelt
+from gridhelm.adapters.tables.day_cells import DayCells
 from gridhelm.adapters.tables.day_layout import (
     ONE_ROW_EACH,
     DayLayout,
@@ -17,13 +19,13 @@ from gridhelm.adapters.tables.day_layout import (
     interval_sets,
     refuse_unknown_intervals,
 )
-from gridhelm.adapters.tables.numbers import is_number, is_placeholder, is_zero
+from gridhelm.adapters.tables.numbers import is_number
+from gridhelm.adapters.tables.periods import ExtraHour
 from gridhelm.adapters.tables.sheets import check_size
 from gridhelm.adapters.tables.spelling import read_stamp
 from gridhelm.adapters.tables.table import Table
 from gridhelm.adapters.tables.times import Times, read_times, repeated_hour_note
 from gridhelm.adapters.tables.zones import Zone, localize, offsets_at
-from gridhelm.models.core.arrays import Flags, Floats
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.spec import DAY, HOUR, MINUTE
 from gridhelm.models.settings.file_source import FileSource
@@ -55,9 +57,9 @@ def unfold_days(table: Table, source: FileSource, home: ZoneInfo) -> tuple[Table
         )
     if not (chosen := choose_set(table, sets, inside, source)):
         return None
-    day = day_layout(table, chosen, source.stamps)
-    check_untimed_rows(table, day.places[0], dates)
-    return _unfolded(table, others, chosen.label, day, dates, _zone(dates))
+    layout = day_layout(table, chosen, source.stamps)
+    check_untimed_rows(table, layout.places[0], dates)
+    return _unfolded(table, others, chosen.label, layout, dates, source.extra_hour)
 
 
 def _holds_clocks(table: Table, column: int) -> bool:
@@ -79,36 +81,57 @@ def _zone(dates: Times) -> Zone:
     return int(offsets[0]) if is_fixed else dates.zone
 
 
-def _unfolded(
-    table: Table, others: list[int], label: str, day: DayLayout, dates: Times, zone: Zone
-) -> tuple[Table, Times]:
+def _day_rows(table: Table, layout: DayLayout, dates: Times, zone: Zone) -> list[DayCells]:
     dated = np.flatnonzero(np.isfinite(dates.local)).tolist()
-    check_size(table.sheet.path, len(dated) * len(day.places), 0)
+    check_size(table.sheet.path, len(dated) * len(layout.places), 0)
     midnights, which = np.unique(dates.local[dated], return_inverse=True)
-    clocks = midnights[:, None] + day.starts
+    clocks = midnights[:, None] + layout.starts
     by_clock, repeated = (one.reshape(clocks.shape) for one in localize(clocks.ravel(), zone, are_ends=False))
     usual_width = mode([*map(_filled_width, table.headings[:1]), *(_filled_width(table.rows[row]) for row in dated)])
-    table.only([row for row, one in zip(dated, which, strict=True) if not repeated[one].any()]).check_shape(
-        max(day.places)
-    )
+    days = [
+        DayCells(table, row, layout, by_clock[one], repeated[one], _filled_width(table.rows[row]) - usual_width)
+        for row, one in zip(dated, which, strict=True)
+    ]
+    table.only([day.row for day in days if not day.repeated.any()]).check_shape(max(layout.places))
+    return days
+
+
+def _filled_width(row: Sequence[str]) -> int:
+    return next((place + 1 for place in reversed(range(len(row))) if row[place].strip()), 0)
+
+
+def _spare_is_last(days: list[DayCells], extra: ExtraHour) -> bool:
+    long = next((day for day in days if day.fills_spare), None)
+    if not long or not long.layout.counts_on:
+        return False
+    skips = [not day.ends_early for day in days if day.is_short and any(map(is_number, day.cells))]
+    return not extra.is_repeated(long.layout.step, skips, lambda why: long.table.error(long.row, f"this day {why}"))
+
+
+def _unfolded(
+    table: Table, others: list[int], label: str, layout: DayLayout, dates: Times, extra_hour: str | None
+) -> tuple[Table, Times]:
+    zone, notes = _zone(dates), list(dates.notes)
+    days = _day_rows(table, layout, dates, zone)
+    spare_is_last = _spare_is_last(days, ExtraHour(extra_hour, label, zone, notes))
+    placed = [day.placed(spare_is_last) for day in days]
+    labels = [[table.cells(place)[day.row] for place in others] for day in days]
+    for place, (day, following) in enumerate(pairwise(days)):
+        if day.repeated.any() and labels[place] == labels[place + 1] and (halves := day.shared_with(following)):
+            placed[place : place + 2] = halves
 
     rows: list[Sequence[str]] = []
-    lines, texts, all_moments, all_local, notes = [], [], [], [], list(dates.notes)
-    for row, one in zip(dated, which.tolist(), strict=True):
-        surplus = _filled_width(table.rows[row]) - usual_width
-        cells, moments = _intervals(table, row, day, by_clock[one], repeated[one], surplus)
-        local = clocks[one]
-        if moments is not None:
-            local = moments + offsets_at(moments, zone)
-        elif repeated[one].any():
-            notes = [*dates.notes, repeated_hour_note(midnights[one])]
-        labels, date = [table.cells(place)[row] for place in others], spelt(midnights[one] // DAY)
-        rows += [(*labels, cell) for cell in cells]
-        lines += [table.lines[row]] * len(cells)
-        texts += [
-            f"{date} {second // HOUR:02}:{second % HOUR // MINUTE:02}" for second in (local % DAY).astype(int).tolist()
-        ]
-        all_moments.append(by_clock[one] if moments is None else moments)
+    lines, texts, all_moments, all_local = [], [], [], []
+    for day, own_labels, (cells, moments) in zip(days, labels, placed, strict=True):
+        midnight = dates.local[day.row]
+        if moments is None and day.repeated.any():
+            notes.append(repeated_hour_note(midnight))
+        local = midnight + layout.starts if moments is None else moments + offsets_at(moments, zone)
+        date, seconds = spelt(midnight // DAY), (local % DAY).astype(int).tolist()
+        rows += [(*own_labels, cell) for cell in cells]
+        lines += [table.lines[day.row]] * len(cells)
+        texts += [f"{date} {second // HOUR:02}:{second % HOUR // MINUTE:02}" for second in seconds]
+        all_moments.append(day.by_clock if moments is None else moments)
         all_local.append(local)
     header = [*(table.names[place] for place in others), f"values ({label})" if label else "values"]
     times = replace(
@@ -117,47 +140,9 @@ def _unfolded(
         is_timed=np.ones(len(rows), bool),
         moments=np.concatenate(all_moments),
         local=np.concatenate(all_local),
-        lengths=np.full(len(rows), float(day.step)),
+        lengths=np.full(len(rows), float(layout.step)),
         are_ends=False,
         zone=zone,
         notes=notes,
     )
     return replace(table, headings=[header], rows=rows, lines=lines), times
-
-
-def _filled_width(row: Sequence[str]) -> int:
-    return next((place + 1 for place in reversed(range(len(row))) if row[place].strip()), 0)
-
-
-def _intervals(
-    table: Table, row: int, day: DayLayout, by_clock: Floats, repeated: Flags, surplus: int
-) -> tuple[list[str], Floats | None]:
-    """A day's cells, and their moments where these are not what the headings say. `surplus` counts its extra cells."""
-    cells, spare = ([table.cells(place)[row] for place in places] for places in (day.places, day.spare))
-    skipped, doubled = np.isnan(by_clock), int(repeated.sum())
-
-    def in_order_of_time(cells: list[str]) -> tuple[list[str], Floats]:
-        return cells, np.nanmin(by_clock) + day.step * np.arange(len(cells))
-
-    if doubled == len(spare) > 0 and any(map(is_number, spare)):
-        if day.counts_on:
-            return in_order_of_time(cells + spare)
-        return cells + spare, np.append(by_clock, by_clock[repeated] + doubled * day.step)
-    stride = day.places[1] - day.places[0]
-    if doubled and not spare and surplus > 0:
-        if surplus != doubled * stride:
-            raise table.error(row, f"this day has more cells than the others, but not an hour's. {ONE_ROW_EACH}")
-        return in_order_of_time(
-            [cell.strip() for cell in table.rows[row][day.places[0] :: stride]][: len(cells) + doubled]
-        )
-    if any(is_number(cell) and not is_zero(cell) for cell in spare):
-        raise table.error(
-            row, "this day has an extra hour, but the clocks do not go back. Set 'timezone' to the file's."
-        )
-    if (short := int(skipped.sum())) and short < len(cells):
-        hour, last, tail = np.array(cells)[skipped].tolist(), cells[-short - 1], cells[-short:]
-        is_padded = all(map(is_zero, tail)) and not is_zero(last) and not all(map(is_zero, hour))
-        ends_early = surplus == -short * stride or (all(map(is_placeholder, tail)) and is_number(last))
-        if any(map(is_number, hour)) and (ends_early or is_padded):
-            return in_order_of_time(cells[:-short])
-    return cells, None

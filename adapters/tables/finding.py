@@ -9,12 +9,9 @@ from gridhelm.adapters.tables.headings import calendar_columns, interval_columns
 from gridhelm.adapters.tables.names import POSITION, SAME_TEXT, matches
 from gridhelm.adapters.tables.sheets import HEAD_ROWS, Sheet, check_size
 from gridhelm.adapters.tables.spelling import looks_like_time, read_stamp, read_yearless_stamp
-from gridhelm.adapters.tables.table import Table
+from gridhelm.adapters.tables.table import STACKED, Table
 from gridhelm.adapters.text_file import printable, quote
 from gridhelm.models.core.errors import InputError, suggest
-
-STACKED = "stacked"
-"""The column that is added to tell which of several stacked tables a row is from."""
 
 _SURELY_DATA = 10  # so many rows of a time and a number are no part of a title
 _NUMBER = re.compile(r"[-+−(]?[€$£]? ?[.,]?\d[\d.,' \u00a0\u202f]*(e[-+]?\d+)?\D{0,10}", re.IGNORECASE)
@@ -25,10 +22,7 @@ def find_table(sheets: list[Sheet], sheet_name: str | None, column: str | None) 
     sheets = sheets if sheet_name is None else _named(sheets, sheet_name)
     filled = [stack for sheet in sheets if (stack := _stack(sheet, column))]
     if not filled:
-        raise InputError(
-            f"{sheets[0]}: none of the first {HEAD_ROWS} rows has a date and a value, such as "
-            f"'2026-01-15 14:00,12.5'. The last of them is {quote(','.join(sheets[0].rows[:HEAD_ROWS][-1]))}."
-        )
+        raise _no_table(sheets[0])
     fitting = [own for stack in filled if (own := _having(stack, column))]
     if column is None and len(fitting) > 1:  # a cover sheet may well have a date and a number
         fitting = [stack for stack in fitting if len(stack[0].rows) > 1] or fitting
@@ -37,6 +31,19 @@ def find_table(sheets: list[Sheet], sheet_name: str | None, column: str | None) 
         names = ", ".join(quote(stack[0].sheet.name) for stack in fitting[:10])
         raise InputError(f"{sheets[0].path}: {what} in sheets {names}. Set 'sheet'.")
     return _joined(fitting[0] if fitting else max(filled, key=lambda stack: len(stack[0].rows)))
+
+
+def _no_table(sheet: Sheet) -> InputError:
+    head, hint = sheet.rows[:HEAD_ROWS], ""
+    for place, name in enumerate(head[0] if len(head) > 1 else ()):
+        if name.strip() and not any("".join(row[place : place + 1]).strip() for row in head[1:]):
+            hint = f" Column {quote(name)} is empty."
+            hint += " If it holds formulas, open and save the workbook in a spreadsheet." * (sheet.name is not None)
+            break
+    return InputError(
+        f"{sheet}: none of the first {HEAD_ROWS} rows has a date and a value, such as "
+        f"'2026-01-15 14:00,12.5'. The last of them is {quote(','.join(head[-1]))}.{hint}"
+    )
 
 
 def _named(sheets: list[Sheet], name: str) -> list[Sheet]:

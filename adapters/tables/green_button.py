@@ -15,7 +15,7 @@ from gridhelm.adapters.tables.numbers import LARGEST
 from gridhelm.adapters.text_file import decode, quote
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.samples import Samples
-from gridhelm.models.core.spec import DAY, HOUR, format_duration
+from gridhelm.models.core.spec import DAY, HOUR, MINUTE, format_duration
 
 _DIRECTIONS = {"": "delivered", "0": "delivered", "1": "delivered", "19": "received", "4": "net", "20": "total"}
 _UNITS = {
@@ -101,7 +101,7 @@ def _entries(path: Path, text: str) -> list[_Entry]:
                     raise InputError(
                         f"{path}: a reading has no start and duration in seconds. Download the data as CSV."
                     )
-                readings.append((start, duration, value))
+                readings.append((start, duration + (duration % MINUTE == MINUTE - 1), value))  # 899 is to 00:14:59
                 element.clear()
             elif element.tag == "entry":
                 entries.append(_entry(element, readings))

@@ -17,16 +17,20 @@ def words(pattern: str) -> Callable[[str], bool]:
 
 
 is_time = words(r"\w*(time|date|stamp|zeit|datum|tid)\w*|ts|epoch|unix|start|from|von|fecha|data|day|end|to|bis")
-is_hour = words(r"hours?|hr|he|stunde|heure|hora|ora|uur|timme|time|zeit|uhrzeit|klo|aika")
+_HOUR = "hours?|hr|he|stunde|heure|hora|ora|uur|timme"
+is_hour = words(rf"{_HOUR}|time|zeit|uhrzeit|klo|aika")
 is_period = words(r"\w*period[eo]?|interval|quarter|viertelstunde|position|slot|sp|isp|ptu|mtu")
 is_quality = words(r"flags?|stat(us|e|o|ut)|quali\w+|type|code|source|estimated?|valid\w*|q|qc|dq")
 is_unit = words(r"^(units?|uom|unit.of.measure\w*|eenheid|(ma(ß|ss))?einheit|unit[éeà]|unidade?|enhe[td]|yksikkö)$")
+_says_quarter = words(r"qh?|int|interval|quarter|viertelstunde|kwartier")
+_says_hour = words(_HOUR)
 _says_start = words(r"start\w*|begin\w*|from|von|anfang|van|fra|från|d[ée]but|in[ií][cz]io|desde|alku\w*")
 _says_end = words(
     r"end(e|s|ed|ing|time|date|zeit\w*|datum)?|to|till?|until|stop|bis|tot|eind\w*|fi[nm]|fine|hasta|slutt?(id)?|"
     r"loppu\w*|koniec|he"
 )
 
+INTERVALS_A_DAY = (24, 48, 96, 144, 288)
 CALENDAR_PARTS = ("year|yyyy|jahr", "month|mm|mo|monat", "day|dd|dy|tag", "hour|hh|hr|stunde|period", "minute|min")
 
 _CLOCK = re.compile(
@@ -83,12 +87,14 @@ def interval_columns(header: Sequence[str]) -> list[IntervalColumns]:
 
 
 def quarter_hour_columns(header: Sequence[str]) -> list[int]:
-    """Four columns side by side that are named by the minutes of an hour."""
+    """Four columns side by side that are named by the minutes of an hour, or as its quarters."""
     parts = [re.fullmatch(r"(\D*)(?:00?:)?(\d\d?)(?: ?- ?:?\d\d)?(\D*)", name) for name in header]
     for first in range(len(parts) - 3):
         if len(four := [one for one in parts[first : first + 4] if one]) == 4:
-            is_minutes = [int(one[2]) for one in four] in ([0, 15, 30, 45], [15, 30, 45, 60], [15, 30, 45, 0])
-            if is_minutes and len({(one[1], one[3]) for one in four}) == 1:
+            numbers = [int(one[2]) for one in four]
+            is_minutes = numbers in ([0, 15, 30, 45], [15, 30, 45, 60], [15, 30, 45, 0])
+            is_counted = numbers == [1, 2, 3, 4] and _says_quarter(four[0][1]) and any(map(_says_hour, header))
+            if (is_minutes or is_counted) and len({(one[1], one[3]) for one in four}) == 1:
                 return list(range(first, first + 4))
     return []
 

@@ -4,6 +4,7 @@ A 200 record opens a channel of a connection point (NMI). Each 300 record below 
 that is V, 400 records give the flags of its intervals. Days are in the market's time, which has no summer time.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,6 +32,7 @@ _AS_DOWNLOADED = "Use the file as it was downloaded."
 class _Opening:
     nmi: str
     suffix: str
+    meter: str
     unit_text: str
     unit: Unit | None
     step: int
@@ -58,7 +60,7 @@ def _has_days(sheet: Sheet) -> bool:
 
 
 def read_nem12(sheet: Sheet, timezone: str | None, home: ZoneInfo) -> list[MeterChannel]:
-    channels: dict[tuple[str, str], dict[int, _DayRecord]] = {}
+    channels: dict[tuple[str, str], dict[int, list[_DayRecord]]] = {}
     opening, day = None, None
     for line, row in zip(sheet.lines, sheet.rows, strict=True):
         cells = [cell.strip().replace(",", "." if sheet.separator != "," else ",") for cell in row] + [""] * 9
@@ -67,9 +69,7 @@ def read_nem12(sheet: Sheet, timezone: str | None, home: ZoneInfo) -> list[Meter
                 opening, day = _opening(cells), None
             elif cells[0] == "300":
                 date, day = _day(cells, opening)
-                days = channels.setdefault((day.opening.nmi, day.opening.suffix), {})
-                if date not in days or days[date].updated <= day.updated:  # a day may be sent again, revised
-                    days[date] = day
+                channels.setdefault((day.opening.nmi, day.opening.suffix), {}).setdefault(date, []).append(day)
             elif cells[0] == "400":
                 _set_flags(cells, day)
             elif cells[0] == "250":
@@ -90,7 +90,7 @@ def _opening(cells: list[str]) -> _Opening:
     if minutes not in ("1", "5", "10", "15", "30", "60"):
         raise ValueError(f"{quote(minutes)} is no length of an interval in minutes. {_AS_DOWNLOADED}")
     unit = unit if unit and unit.quantity == Quantity.POWER else None
-    return _Opening(cells[1], cells[4] or cells[3], cells[7], unit, int(minutes) * MINUTE)
+    return _Opening(cells[1], cells[4] or cells[3], cells[6], cells[7], unit, int(minutes) * MINUTE)
 
 
 def _day(cells: list[str], opening: _Opening | None) -> tuple[int, _DayRecord]:
@@ -125,15 +125,32 @@ def _set_flags(cells: Sequence[str], day: _DayRecord | None) -> None:
     day.flags[first - 1 : last] = cells[3][0].upper() * (last - first + 1)
 
 
-def _channel(nmi: str, suffix: str, days: dict[int, _DayRecord], offset: int) -> MeterChannel:
-    pieces, estimated = [], 0
-    for date, day in sorted(days.items()):
-        step, unit, flags = day.opening.step, day.opening.unit, np.array(day.flags)
-        if not unit:
-            return MeterChannel(suffix, {"NMI": nmi}, Samples(), unusable=quote(day.opening.unit_text))
-        power = np.where(flags == "N", np.nan, day.values * unit.factor * (HOUR / step if unit.per_row else 1))
-        piece = Samples.on(date * DAY - offset + np.arange(0, DAY + 1, step), power)
+def _channel(nmi: str, suffix: str, days: dict[int, list[_DayRecord]], offset: int) -> MeterChannel:
+    pieces, estimated, revised = [], 0, 0
+    for date, records in sorted(days.items()):
+        if unusable := [one.opening.unit_text for one in records if not one.opening.unit]:
+            return MeterChannel(suffix, {"NMI": nmi}, Samples(), unusable=quote(unusable[0]))
+        latest = {one.opening.meter: one for one in sorted(records, key=lambda one: one.updated)}
+        piece = _of_day(list(latest.values()), date * DAY - offset)
         pieces.append((piece.starts, piece.ends, piece.values))
-        estimated += int(np.isin(flags, ["E", "F", "S"]).sum())
-    notes = (f"{estimated} values of {quote(suffix)} are marked as estimated or substituted.",) if estimated else ()
-    return MeterChannel(suffix, {"NMI": nmi}, Samples(*map(np.concatenate, zip(*pieces, strict=True))), notes)
+        estimated += sum(flag in "EFS" for one in latest.values() for flag in one.flags)
+        revised += len({one.values.tobytes() for one in records}) > 1
+    notes = (
+        f"{estimated} values of {quote(suffix)} are marked as estimated or substituted." * bool(estimated),
+        f"{revised} days of {quote(suffix)} are there again with other values. The latest count." * bool(revised),
+    )
+    samples = Samples(*map(np.concatenate, zip(*pieces, strict=True)))
+    return MeterChannel(suffix, {"NMI": nmi}, samples, tuple(filter(None, notes)))
+
+
+def _of_day(records: list[_DayRecord], midnight: int) -> Samples:
+    """On the day that a meter is exchanged, each has its own part, and zeros or no data for the other's."""
+    step = math.gcd(*(one.opening.step for one in records))
+    power = np.full(DAY // step, np.nan)
+    for record in sorted(records, key=lambda one: one.updated):
+        own_step, unit = record.opening.step, record.opening.unit
+        assert unit
+        values = np.where(np.array(record.flags) == "N", np.nan, record.values) * unit.factor
+        own = np.repeat(values * (HOUR / own_step if unit.per_row else 1), own_step // step)
+        power = np.where(np.isnan(power) | (np.nan_to_num(own) != 0), own, power)
+    return Samples.on(midnight + np.arange(0, DAY + 1, step), power)

@@ -23,7 +23,7 @@ _PLACEHOLDER = re.compile(
 _CURRENCY = r"[€$£¥]|[A-Z]{3}|kr\.?|zł"
 _NUMBER = re.compile(
     rf"(?P<sign>[-+(]?) ?(?:(?:{_CURRENCY}) ?(?P<inner>-?))?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)"
-    r"(?P<exponent>[eE][-+]?\d{1,3})?(?P<after>-(?= |$))? ?(?P<unit>[^\d\s()][^()]*)?(?P<closing>\)?)"
+    r"(?P<exponent>[eE][-+]?\d{1,3})?(?P<after>-(?= |$))? ?(?P<unit>(?!.*\d{4})[^\d\s()][^()]*)?(?P<closing>\)?)"
 )
 _UNDER_MARK = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+|[1-9]\d?(,\d\d)+,\d{{3}})([{mark}]\d*)?")

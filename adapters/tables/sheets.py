@@ -22,6 +22,7 @@ HEAD_ROWS = 300
 """The header and the first row of data must lie within these."""
 
 _SEPARATORS = "\t;|,"  # a comma also stands in numbers and dates, so it comes last
+_HTML_CELL = re.compile(r"</t[dh]>\s*<(t[dh]|/tr)\b", re.IGNORECASE)
 _OTHER_FORMATS = {
     b"\x1f\x8b": "a compressed file. Unpack it",
     b"%PDF": "a PDF document. Export the data as CSV or .xlsx",
@@ -75,8 +76,9 @@ def _checked_text(path: Path, text: str) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: this is not text, or the file is damaged. Export it as CSV or .xlsx.")
-    if markup := re.match(r"\s*(?:(<[!?a-zA-Z][^>,;\t]*>\s*<)|\{\s*\"|\[\s*[\[{])", text):
-        what = "a web page or XML" if markup[1] else "JSON"
+    is_markup = re.match(r"\s*<[!?a-zA-Z][^>,;\t]*>\s*<", text) or _HTML_CELL.search(text[:MEGABYTE])
+    if is_markup or re.match(r"\s*(\{\s*\"|\[\s*[\[{])", text):
+        what = "a web page or XML" if is_markup else "JSON"
         mend = (
             "Open it in a spreadsheet, and save it as .xlsx"
             if path.suffix.lower() == ".xls"

@@ -11,6 +11,8 @@ from gridhelm.adapters.text_file import printable, quote
 from gridhelm.models.core.errors import InputError, suggest
 
 SAMPLE_ROWS = 200
+STACKED = "stacked"
+"""The column that is added to tell which of several stacked tables a row is from."""
 
 _VALUE_COLUMNS = ("_value", "value", "state")
 

@@ -8,13 +8,16 @@ from zoneinfo import ZoneInfo
 
 from gridhelm.adapters.tables.headings import calendar_columns, is_end, is_hour, is_period, is_time, words
 from gridhelm.adapters.tables.spelling import Stamp, read_numeric_stamp, read_stamp, read_yearless_stamp
-from gridhelm.adapters.tables.table import Table
+from gridhelm.adapters.tables.table import STACKED, Table
 from gridhelm.adapters.tables.zones import abbreviated, zone_named_in
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.spec import DAY
 
-_is_bookkeeping = words(r"creat\w+|updat\w+|modified|issued?|publi\w+|exported|retrieved|run|reference")
+_is_bookkeeping = words(
+    r"creat\w+|updat\w+|modified|revis\w+|extracted|issued?|publi\w+|exported|retrieved|run|reference"
+)
 _ZONE = re.compile(r"(UTC)?[-+]\d\d:?\d\d|[A-Z][a-z]+(/[A-Z]\w+)+")
+_REPEAT_MARKS = "xX* "  # 02X is the second pass of hour 2
 _TIGHT_SPAN = re.compile(r"(?<![\dT:])(\d\d?:\d\d(?::\d\d)?)-(\d\d?:\d\d(?::\d\d)?)$")
 
 
@@ -64,8 +67,10 @@ def time_texts(table: Table, named: Sequence[str], home: ZoneInfo) -> TimeTexts:
         raise InputError(f"{table.sheet}: there are no dates in {names}. Set 'time' to the column that has them.")
 
     dated = _preferring(dated, lambda one: not _is_bookkeeping(one.label))
-    whole = [one for one in dated if one.has_clock and (len(set(one.stamps)) > 1 or not clocks)]
-    start, end = _start_and_end(table, whole or dated, home)
+    # Beside a time of day, a date and time that changes far less often is that of a download or a revision.
+    fewest = max((max(len(set(one.stamps)) / 2, 1) for one in clocks), default=0)
+    whole = [one for one in dated if one.has_clock and len(set(one.stamps)) > fewest]
+    start, end = _start_and_end(table, whole or _preferring(dated, lambda one: not one.has_clock), home)
     times = TimeTexts((start.column,), _cells(table, start.column), start.read, are_ends=is_end(start.label))
     if end and (whole or not clocks):
         times = replace(times, ends=table.cells(end.column))
@@ -104,7 +109,9 @@ def _start_and_end(table: Table, found: list[_Candidate], home: ZoneInfo) -> tup
     if any(not _agree(start, other) for other in starts[1:]):
         names = " or ".join(table.name(one.column) for one in starts)
         mend = "Set 'time' to the one that has its start."
-        if all(len(one.stamps) == len(start.stamps) for one in starts):
+        if STACKED in table.names and not any(map(all, zip(*(table.cells(one.column) for one in starts), strict=True))):
+            mend = "These head different tables. Set 'column' to the values of one, or give them the same heading."
+        elif all(len(one.stamps) == len(start.stamps) for one in starts):
             earliest = min(starts, key=lambda one: sum(map(_moment, one.stamps)))
             mend += f" Of a start and an end, that is the earlier: time: {table.name(earliest.column)}."
         raise InputError(f"{table.sheet}: a row's time may be in column {names}. {mend}")
@@ -165,15 +172,38 @@ def _with_time_of_day(
     days = [day for day in filled if dates.read(day)]
     if len(set(days)) == len(days):
         return dates
+    if found := _hours_and_intervals(table, others):
+        return TimeTexts((*dates.columns, *found[0]), filled, dates.read, periods=found[1])
     for column in others:
         label, sample = table.label(column), table.sample(column)
         numbers = [cell for cell in sample if re.fullmatch(r"\d{1,3}|\d\d?\.\d\d", cell)]
         if len(numbers) > len(sample) / 2 and (is_hour(label) or is_period(label) or len(others) == 1):
-            cells = table.cells(column)
+            cells = [cell.rstrip(_REPEAT_MARKS) for cell in table.cells(column)]
             if "." in numbers[0] or {"0", "00"} & set(cells):
                 return joined(column, cells)
             return TimeTexts((*dates.columns, column), filled, dates.read, periods=cells)
     return dates
+
+
+def _hours_and_intervals(table: Table, columns: list[int]) -> tuple[tuple[int, int], list[str]] | None:
+    """A column of hours and one that counts within each hour, as ERCOT and IESO have. Gives the day's periods."""
+
+    def numbers(column: int) -> set[int]:
+        return {int(cell) for cell in set(table.cells(column)) if re.fullmatch(r"[0-9]{1,3}", cell)}
+
+    hours = next((one for one in columns if is_hour(table.label(one)) and len(numbers(one)) > 12), None)
+    if hours is None:
+        return None
+    for column in (one for one in columns if is_period(table.label(one))):
+        count = len(within := numbers(column))
+        if count in (2, 4, 6, 12) and within == set(range(1, count + 1)):
+            first = min(*numbers(hours), 1)
+            pairs = list(zip(table.cells(hours), table.cells(column), strict=True))
+            known = {pair for pair in pairs if re.fullmatch(r"[0-9]{1,2} [0-9]{1,2}", " ".join(pair))}
+            if len(known) > 0.9 * count * len(numbers(hours)):  # a tariff's periods do not divide each hour
+                periods = {pair: str((int(pair[0]) - first) * count + int(pair[1])) for pair in known}
+                return (hours, column), [periods.get(pair, "") for pair in pairs]
+    return None
 
 
 def _calendar_parts(table: Table) -> TimeTexts | None:

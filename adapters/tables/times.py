@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridhelm.adapters.tables.date_order import order_in, settle_days, spelt
-from gridhelm.adapters.tables.headings import calendar_columns
+from gridhelm.adapters.tables.headings import calendar_columns, words
+from gridhelm.adapters.tables.periods import ExtraHour, place_periods
 from gridhelm.adapters.tables.spelling import Stamp, read_stamp
 from gridhelm.adapters.tables.table import Table
 from gridhelm.adapters.tables.time_columns import time_texts
@@ -20,7 +21,8 @@ from gridhelm.models.core.spec import DAY, HOUR, MINUTE
 from gridhelm.models.settings.file_source import FileSource
 
 _ZONE_IN_TITLE = re.compile(r"(?:time ?zone|zeitzone|times? (?:are )?in|zeit\w* in)\b(.*)", re.IGNORECASE)
-_PERIODS_A_DAY = (24, 48, 96, 288)
+_LONGEST_FORECAST = 6 * DAY
+_is_meter_time = words("horodate|messzeitpunkt")
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,12 +156,22 @@ class _Column:
         if clocks[0] > 0 and not self._source.counter and self._ends_as_clocks_skip(local, zone):
             self._notes.append("The row before the skipped hour has the time of its end, so all rows are read so.")
             return True
-        if len(local) > 2 and clocks[-1] == 0 and clocks[0] == local[1] - local[0] and not self._source.counter:
-            self._notes.append(
-                "The rows begin just after midnight and end at midnight. They are read as stamped with their start: "
-                "if it is their end, set 'stamps: end'."
-            )
-        return False
+        return not self._source.counter and self._ends_at_midnight(np.unique(local))
+
+    def _ends_at_midnight(self, local: Floats) -> bool:
+        """From 00:15 to 00:00 are whole days by their ends, but so may a forecast run, or another zone's hours."""
+        if len(local) < 3 or local[-1] % DAY or (step := local[1] - local[0]) != local[0] % DAY:
+            return False
+        is_export = local[-1] - local[0] > _LONGEST_FORECAST or _is_meter_time(
+            self._table.label(self._found.columns[0])
+        )
+        are_ends = bool(step < HOUR and is_export and self._source.gaps != "hold")
+        read, other = ("end", "start") if are_ends else ("start", "end")
+        self._notes.append(
+            f"The rows begin just after midnight and end at midnight. They are read as stamped with their {read}: "
+            f"if it is their {other}, set 'stamps: {other}'."
+        )
+        return are_ends
 
     def _ends_as_clocks_skip(self, local: Floats, zone: Zone) -> bool:
         """01:45, 02:00, 03:15: no row can start at 02:00, and none does at 03:00."""
@@ -217,23 +229,9 @@ class _Column:
         return np.where((lengths > 0) & ~is_wrapped, lengths, np.nan)[forward]
 
     def _numbered(self, days: Ints, zone: Zone, forward: slice) -> tuple[Floats, Floats, Floats]:
-        """Periods count the time since midnight, unless a day with a change of the clocks has the usual last one."""
         assert self._found.periods
         numbers = np.array([int(self._found.periods[row]) for row in self._rows])
-        day_list, which = np.unique(days, return_inverse=True)
-        last = np.zeros(len(day_list), np.int64)
-        np.maximum.at(last, which, numbers)
-        midnights, next_midnights = (
-            localize(((day_list + later) * DAY).astype(float), zone, are_ends=False)[0] for later in (0, 1)
-        )
-        lengths = DAY, (next_midnights - midnights)[last.argmax()]
-        usual = next((count for count in _PERIODS_A_DAY if last.max() * (DAY // count) in lengths), None)
-        if usual is None:
-            why = f"has numbered periods up to {last.max()}, which make no whole day. Give each row its time of day."
-            raise self._error(int(numbers.argmax()), why)
-        since_midnight = (numbers - 1.0) * (DAY // usual)
-        elapsed = midnights[which] + since_midnight
-        by_clock = localize((days * DAY + since_midnight)[forward], zone, are_ends=False)[0][forward]
-        is_by_clock = last[which] == usual
-        local = np.where(is_by_clock, days * DAY + since_midnight, elapsed + offsets_at(np.nan_to_num(elapsed), zone))
-        return np.where(is_by_clock, by_clock, elapsed), local, np.full(len(days), float(DAY // usual))
+        heading = " ".join(map(self._table.label, self._found.columns))
+        extra = ExtraHour(self._source.extra_hour, heading, zone, self._notes)
+        moments, local, step = place_periods(numbers, days, zone, forward, extra, self._error)
+        return moments, local, np.full(len(days), float(step))

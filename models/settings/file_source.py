@@ -50,6 +50,8 @@ class FileSource(Spec):
     """`hold` is for rows that are written only on change. Absent: `missing`, but for Home Assistant's history."""
     hold_for: Duration = DAY
     """How long a held value stands at most."""
+    extra_hour: Literal["last", "repeated"] | None = None
+    """What hour 25 is on the day that the clocks go back, where the file does not tell."""
 
     @field_validator("time", mode="before", json_schema_input_type=str | tuple[str, ...])
     @classmethod

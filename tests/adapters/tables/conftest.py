@@ -48,7 +48,9 @@ class Files:
 
     @staticmethod
     def keys_in(message, choice=0):
-        offers = re.findall(r"\b(?:column|where|time|timezone|stamps|unit): (?:\{.*?\}|'.*?'|[\w/+-]+)", message)
+        offers = re.findall(
+            r"\b(?:column|where|time|timezone|stamps|unit|extra_hour): (?:\{.*?\}|'.*?'|[\w/+-]+)", message
+        )
         return YAML(typ="safe").load(offers[choice])
 
 

@@ -49,7 +49,14 @@ def test_null_intervals_are_gaps_and_estimates_are_counted(files):
 
 def test_the_latest_revision_of_a_day_counts(files):
     content = nem12(opening(), day(2, updated=20260125000000), day(1, quality="E52"))
-    assert files.expect(content, MARKET, [4] * 24, column="E1") == ""
+    notes = files.expect(content, MARKET, [4] * 24, column="E1")
+    assert notes == "1 days of 'E1' are there again with other values. The latest count."
+
+
+def test_two_meters_share_the_day_of_their_exchange(files):
+    old, new = f"300,20260115,{'1,' * 20}{'0,' * 28}A,\n", f"300,20260115,{'0,' * 40}{'1,' * 56}A,\n"
+    content = nem12(opening(), old, opening(minutes=15).replace("M1", "M2"), new)
+    files.expect(content, MARKET, [2] * 10 + [4] * 14, column="E1")
 
 
 def test_western_australia_has_its_own_market_time(files):

@@ -137,7 +137,11 @@ def test_a_short_day_padded_with_zeros(files):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (day(CLOCKS[6:] + CLOCKS[:6]), ["not the intervals of one day"]),
+        (day(CLOCKS[6:] + CLOCKS[:6]), ["run through midnight"]),
+        (
+            lines(["Date", "Hour", "Q1", "Q2", "Q3", "Q4"], *(["2026-01-15", n, 1, 2, 3, 4] for n in HOURS)),
+            ["row's hour"],
+        ),
         (day([f"H{hour}Q{part}" for hour in HOURS for part in range(1, 5)], values=HOURS * 4), ["each row's day"]),
         ("Time,:00,:15,:30,:45\n2026-01-15 00:00,1,2,3,4\n2026-01-15 01:00,5,6,7,8\n", ["each row's hour"]),
         (day(ENDING[:22], values=HOURS[:22]), ["no whole day"]),
