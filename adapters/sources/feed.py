@@ -2,6 +2,7 @@
 
 import math
 import time
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from gridhelm.adapters.sources.feeds import Service
@@ -38,8 +39,10 @@ class LiveFeed(Source):
             appears, now = publication.of(start), time.time()
             if appears > now - DAY:
                 when = f"{'are not out yet: they' if appears > now else 'are late: they'} usually appear"
+                closes = datetime.fromtimestamp(publication.known_until(now), self._zone)
+                day = f"The market's day ends at {closes:%H:%M} in your time. " if closes.hour else ""
                 return (
-                    f"These prices {when} at {local(appears, self._zone)}. "
+                    f"{day}These prices {when} at {local(appears, self._zone)}. "
                     "Without a span, `gridhelm plan SITE` plans as far as prices are known."
                 )
         if not len(self._samples):

@@ -91,6 +91,15 @@ def test_before_tomorrows_prices_are_out(web, clock):
     assert "not out yet: they usually appear at 2026-06-10 13:00" in refused.err
 
 
+def test_in_britain_the_last_hour_of_tomorrow_is_the_markets_next_day(web, clock):
+    clock[0] = berlin("2026-06-10T18:00")
+    init(web, "--zone", "gb-c", "--battery-kwh", "5")
+    refused = gridhelm("plan", "site.yaml", "--day", "tomorrow")
+    assert refused.status == 1
+    assert "The market's day ends at 23:00" in refused.err
+    assert "Without a span, `gridhelm plan SITE`" in refused.err
+
+
 @pytest.mark.parametrize(
     ("flags", "currency", "last"),
     [

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from gridhelm.adapters.sources.feeds.service import BadReply, Row, Service, moments, number, spaced, utc
 from gridhelm.models.core.errors import suggest
-from gridhelm.models.core.spec import HOUR
+from gridhelm.models.core.spec import HOUR, MINUTE
 from gridhelm.models.settings.feeds import JsonFeed
 
 
@@ -18,17 +18,22 @@ class AnyJson(Service[JsonFeed]):
     def rows(self, start: int, end: int, now: float) -> list[Row]:
         feed = self.feed
         document = self.json(self.http.get(*self._request(start, end)))
-        cells = [cell for path in feed.rows for cell in self._cells(_at(document, path, "rows"))]
-
-        zone = ZoneInfo(feed.timezone) if feed.timezone else self.zone
-        starts = moments((cell[0] for cell in cells), zone)
-        values = [number(cell[2]) * self.unit.factor for cell in cells]
-        if feed.end:
-            rows = list(zip(starts, moments((cell[1] for cell in cells), zone), values, strict=True))
-        else:
-            rows = spaced(starts, values, hold=feed.gaps == "hold")
+        rows = self._timed([cell for path in feed.rows for cell in self._cells(_at(document, path, "rows"))])
         if self.unit.per_row:
             return [(first, last, energy * HOUR / max(last - first, 1)) for first, last, energy in rows]
+        return rows
+
+    def _timed(self, cells: list[tuple[Any, Any, Any]]) -> list[Row]:
+        feed = self.feed
+        zone = ZoneInfo(feed.timezone) if feed.timezone else self.zone
+        outer = moments((cell[0] for cell in cells[:1] + cells[-1:]), zone)
+        if outer != sorted(outer):  # the hour that the clocks repeat is told apart by the order of time
+            cells = cells[::-1]
+        starts = _on_the_minute(moments((cell[0] for cell in cells), zone))
+        rows = spaced(starts, [number(cell[2]) * self.unit.factor for cell in cells], hold=feed.gaps == "hold")
+        closed = [place for place, cell in enumerate(cells) if feed.end and cell[1] is not None]
+        for place, end in zip(closed, _on_the_minute(moments((cells[one][1] for one in closed), zone)), strict=True):
+            rows[place] = rows[place][0], end, rows[place][2]
         return rows
 
     def _request(self, start: int, end: int) -> tuple[str, dict[str, str]]:
@@ -62,6 +67,12 @@ class AnyJson(Service[JsonFeed]):
             if not (isinstance(times, list) and isinstance(values, list) and len(times) == len(values)):
                 raise BadReply("'rows' leads neither to a list, nor to lists of times and values of one length")
             yield from zip(times, ends or times, values, strict=True)
+
+
+def _on_the_minute(times: list[int]) -> list[int]:
+    """Some services start a row at 02:00:01, or end it at 02:29:59, so that no two rows share a second."""
+    offsets = {(time + 1) % MINUTE - 1 for time in times}
+    return [round(time / MINUTE) * MINUTE for time in times] if offsets in ({1}, {-1}) else times
 
 
 def _at(node: Any, path: str, key: str) -> Any:

@@ -44,8 +44,9 @@ class Entsoe(Service[EntsoeFeed]):
                 raise FeedError(f"refuses: {self.http.shown(reason).rstrip('.')}")
             raise BadReply("it is no document of prices")
         prices = Samples()
-        for _, rows in sorted(_periods(document), key=lambda period: -period[0]):  # the finest comes last, and counts
-            prices = prices.overlaid(self._checked(rows))
+        for step, by_start in sorted(_by_resolution(document).items(), reverse=True):  # the finest counts
+            agreed = ((first, first + step, min(values)) for first, values in by_start.items() if len(values) == 1)
+            prices = prices.overlaid(self._checked(agreed))
         within = prices.between(start, end)
         yield from zip(within.starts.tolist(), within.ends.tolist(), within.values.tolist(), strict=True)
 
@@ -66,8 +67,9 @@ def _text(element: Element, path: str, default: str | None = None) -> str:
     return text.strip()
 
 
-def _periods(document: Element) -> Iterator[tuple[int, list[Row]]]:
-    """Each period's resolution and rows."""
+def _by_resolution(document: Element) -> dict[int, dict[int, set[float]]]:
+    """The prices that are given for each start. A day may be there twice, and where the two differ, neither counts."""
+    found: dict[int, dict[int, set[float]]] = {}
     points_left = _MOST_POINTS
     for series in document.iterfind("{*}TimeSeries"):
         # Sequence 2 is EXAA's morning auction, whose prices no tariff follows. Spain adds its intraday auctions.
@@ -84,7 +86,10 @@ def _periods(document: Element) -> Iterator[tuple[int, list[Row]]]:
                 raise BadReply("its periods are far longer than the span that was asked for")
             starts = range(first, last, step)
             prices = _prices(period, len(starts), repeats=_text(series, "curveType", "") == _REPEATS_LEFT_OUT)
-            yield step, [(start, start + step, price) for start, price in zip(starts, prices, strict=True)]
+            for start, price in zip(starts, prices, strict=True):
+                if not math.isnan(price):
+                    found.setdefault(step, {}).setdefault(start, set()).add(price)
+    return found
 
 
 def _seconds(resolution: str) -> int:

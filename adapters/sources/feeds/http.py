@@ -4,6 +4,7 @@ It stands on `http.client`, because the larger libraries write addresses to thei
 """
 
 import base64
+import html
 import re
 import socket
 import ssl
@@ -49,8 +50,7 @@ class HttpReply(NamedTuple):
 class Http:
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
-        spellings = {one for text in feed.secrets for one in (text, quote(text), quote(text, ""), quote_plus(text))}
-        self._secrets = sorted(spellings, key=len, reverse=True)
+        self._secrets = sorted({one for text in feed.secrets for one in _spellings(text)}, key=len, reverse=True)
 
     def get(self, url: str, headers: Mapping[str, str] | None = None) -> HttpReply:
         """The reply at the end of any redirects, whatever its status."""
@@ -149,6 +149,12 @@ class Http:
 
 def text_of(body: bytes) -> str:
     return body.decode("utf-8-sig", errors="replace")
+
+
+def _spellings(secret: str) -> tuple[str, ...]:
+    """As a server may repeat it: in an address, a page or JSON."""
+    escaped = html.escape(secret), secret.replace("/", r"\/")
+    return secret, quote(secret), quote(secret, ""), quote_plus(secret), *escaped
 
 
 def _cut(connection: socket.socket) -> None:

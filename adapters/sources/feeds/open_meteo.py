@@ -1,5 +1,6 @@
 """Weather forecasts from Open-Meteo."""
 
+from datetime import timedelta, timezone
 from itertools import pairwise
 
 from gridhelm.adapters.sources.feeds.service import BadReply, Row, Service, moments, number, utc
@@ -39,7 +40,7 @@ class OpenMeteo(Service[OpenMeteoFeed]):
         unit = written_unit(written)
         if unit is None or unit.quantity != self.unit.quantity:
             raise BadReply(f"its unit is {written}")
-        times = moments(document["hourly"]["time"])
+        times = moments(document["hourly"]["time"], timezone(timedelta(seconds=document.get("utc_offset_seconds", 0))))
         values = [number(value) * unit.factor for value in document["hourly"][feed.variable]]
         points = list(zip(times, values, strict=True))
         if unit.quantity == Quantity.IRRADIANCE or feed.variable in _OF_THE_HOUR_BEFORE:

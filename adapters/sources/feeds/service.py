@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import Any, ClassVar, Generic, TypeVar
 from urllib.parse import urlencode
 from zoneinfo import ZoneInfo
@@ -134,7 +134,7 @@ def number(value: object) -> float:
     raise BadReply(f"a value is no number: {value}")
 
 
-def moments(stamps: Iterable[object], zone: ZoneInfo | None = None) -> list[int]:
+def moments(stamps: Iterable[object], zone: tzinfo = UTC) -> list[int]:
     """Of ISO 8601, or seconds or milliseconds since 1970. Without an offset, an hour that comes twice goes by order."""
     found: dict[int, None] = {}
     times = []
@@ -145,7 +145,7 @@ def moments(stamps: Iterable[object], zone: ZoneInfo | None = None) -> list[int]
                 moment = round(seconds / 1000 if seconds > 1e11 else seconds)
             else:
                 written = datetime.fromisoformat(stamp)
-                written = written if written.tzinfo else written.replace(tzinfo=zone or UTC)
+                written = written if written.tzinfo else written.replace(tzinfo=zone)
                 moment = round(written.timestamp())
                 moment = round(written.replace(fold=1).timestamp()) if moment in found else moment
         except (ValueError, OverflowError, BadReply):

@@ -127,6 +127,7 @@ def test_entsoe_takes_the_coupled_auction_at_its_finest_resolution(web, series):
     [
         (entsoe(entsoe_series({1: 10, 3: 10}, curve="A01")), "from 2026-01-15 01:00"),
         (entsoe(entsoe_series({1: 60}, extra=SEQUENCE.format(2))), "holds no values"),
+        (entsoe(entsoe_series({1: 10}), entsoe_series({1: 10, 6: 20})), "from 2026-01-15 05:00"),
         (entsoe(entsoe_series({25: 10})), "outside its period"),
         (entsoe(entsoe_series({1: 10}, currency="RON")), "RON/MWH"),
         (entsoe(entsoe_series({1: 10}))[:-40], "not XML"),
@@ -250,11 +251,30 @@ def test_the_shapes_of_json(web, series, keys, document):
     assert web.requests[0][:2] == ("/a%20b", {"from": "2026-01-15T00:00:00Z"})
 
 
-def test_json_times_without_an_offset_pass_the_doubled_hour(web, series):
+@pytest.mark.parametrize("order", [1, -1])
+def test_json_times_without_an_offset_pass_the_doubled_hour(web, series, order):
     hours = [0, 1, 2, *range(2, 24)]
-    web.answer = [{"t": f"2026-10-25 {hour:02}:00", "v": place} for place, hour in enumerate(hours)]
+    web.answer = [{"t": f"2026-10-25 {hour:02}:00", "v": place} for place, hour in enumerate(hours)][::order]
     source = {"feed": "json", "time": "t", "value": "v"}
     assert values(series(source, "2026-10-25", unit="kW", timezone="Europe/Berlin")) == list(range(25))
+
+
+@pytest.mark.parametrize(("late", "early"), [(1, 0), (0, 1)])
+def test_json_rows_that_share_no_second_and_a_last_one_without_an_end(web, series, late, early):
+    rows = [{"t": T0 + HOUR * hour + late, "to": T0 + HOUR * (hour + 1) - early, "v": hour} for hour in range(24)]
+    web.answer = [*rows[:-1], rows[-1] | {"to": None}]
+    assert values(series({"feed": "json", "time": "t", "end": "to", "value": "v"}, unit="kW")) == list(range(24))
+
+
+def test_a_token_that_a_server_repeats_with_escapes(web, series):
+    web.answer = Answer(r'{"error": "no key hush\/a&b", "page": "hush/a&amp;b"}', 403)
+    assert "hush" not in refusal(series({"feed": "json", "token": "hush/a&b"}, unit="kW"))
+
+
+def test_open_meteo_in_local_time(web, series):
+    hourly = {"time": [stamp(T0 + HOUR * hour)[:-1] for hour in range(30)], "shortwave_radiation": list(range(30))}
+    web.answer = {"utc_offset_seconds": 2 * HOUR, "hourly": hourly}
+    assert values(series(METEO | {"variable": "shortwave_radiation"})) == [n / 1000 for n in range(3, 27)]
 
 
 def test_a_wrong_path_is_told_the_near_one(web, series):

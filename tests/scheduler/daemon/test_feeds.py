@@ -2,8 +2,10 @@
 
 import json
 import logging
+import sqlite3
 import threading
 import time
+import zlib
 from contextlib import closing
 from datetime import date
 
@@ -215,6 +217,19 @@ def test_without_records_prices_are_known_from_their_usual_hour(web):
     assert record.known_at(at("13:00"))["spot"].forecast.ends[-1] == DAY_AFTER
 
 
+def stored(folder):
+    """Every cell of every store, unpacked."""
+    cells = []
+    for path in folder.glob("*.sqlite"):
+        with closing(sqlite3.connect(path)) as db:
+            for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
+                cells += [cell for row in db.execute(f"SELECT * FROM {table}") for cell in row]
+    return b" ".join(
+        zlib.decompress(cell) if isinstance(cell, bytes) and cell[:2] == b"x\x01" else repr(cell).encode()
+        for cell in cells
+    )
+
+
 def test_the_daemon_keeps_planning_whatever_the_service_does(mosquitto, tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(poller, "FIRST_FETCH_S", 600)
     caplog.set_level(logging.DEBUG)
@@ -262,6 +277,9 @@ def test_the_daemon_keeps_planning_whatever_the_service_does(mosquitto, tmp_path
             shown = gridhelm("status", tmp_path / "site.yaml").out
             assert "farm is degraded" in shown
             assert "spot (json) is failing, fetched" in shown
+
+            assert b"429" in stored(tmp_path / "state")
+            assert b"hush" not in stored(tmp_path / "state")
 
             web.answer = "<html>Maintenance</html>"
             assert "not JSON" in problem_after_a_step()
