@@ -104,15 +104,18 @@ class _File:
         return read_columns(chosen, columns or [_only_column(chosen, times)], where, times, source, unit)
 
 
+def _describes_rows(name: str) -> bool:
+    """Home Assistant's values stand under 'state'."""
+    return _is_identifier(name) or is_quality(name.replace("state", ""))
+
+
 def _only_column(table: Table, times: Times) -> int:
-    found = [place for place in range(len(table.names)) if place not in times.columns and holds_numbers(table, place)]
-    labels = {place: table.names[place] for place in found}
-    found = [
-        place for place, name in labels.items() if not (_is_identifier(name) or is_quality(name.replace("state", "")))
-    ]
-    found = [place for place in found if table.names[place]] or found  # an index has no name
+    names = table.names
+    numeric = [place for place in range(len(names)) if place not in times.columns and holds_numbers(table, place)]
+    found = [place for place in numeric if not _describes_rows(names[place])]
+    found = [place for place in found if names[place]] or found  # an index has no name
     if len(found) == 1:
         return found[0]
-    choices = " or ".join(f"column: {table.name(place)}" for place in (found or list(labels))[:20])
+    choices = " or ".join(f"column: {table.name(place)}" for place in (found or numeric)[:20])
     mend = f"Set {choices}. A list of columns adds them up." if choices else "Name it with 'column'."
     raise InputError(f"{table.sheet}: {'several columns have' if found else 'no column seems to have'} values. {mend}")

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from gridhelm.adapters.tables.headings import is_unit, words
+from gridhelm.adapters.tables.headings import is_minute, is_period, is_unit, words
 from gridhelm.adapters.tables.names import BRACKETED
 from gridhelm.adapters.tables.numbers import is_number
 from gridhelm.adapters.tables.spelling import looks_like_time
@@ -82,6 +82,9 @@ def clash_mend(table: Table, column: int, times: Times, first: int, second: int)
     for other in range(len(table.names)):
         one, another = table.cells(other)[first], table.cells(other)[second]
         is_label = not is_number(one) or len(set(table.cells(other))) <= len(table.rows) / 10
+        divides_hours = one.isdigit() and (is_minute(table.label(other)) or is_period(table.label(other)))
+        if other != column and one != another and divides_hours:
+            return f"If column {table.name(other)} divides the hours, give each row its time of day in one cell."
         if other != column and one != another and is_label and not looks_like_time(one):
             return f"The {_several_series(table, other, one, another)}"
     if len(times.columns) == 1 and ":" not in times.texts[first] and len(table.names) > 2:

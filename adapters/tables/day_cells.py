@@ -35,11 +35,11 @@ class DayCells:
 
     @property
     def fills_spare(self) -> bool:
-        return self.repeated.sum() == len(self.spare) and any(map(is_number, self.spare))
+        return int(self.repeated.sum()) == len(self.spare) and any(map(is_number, self.spare))
 
     @property
     def is_short(self) -> bool:
-        return 0 < np.isnan(self.by_clock).sum() < len(self.cells)
+        return 0 < int(np.isnan(self.by_clock).sum()) < len(self.cells)
 
     @property
     def ends_early(self) -> bool:

@@ -19,6 +19,7 @@ def words(pattern: str) -> Callable[[str], bool]:
 is_time = words(r"\w*(time|date|stamp|zeit|datum|tid)\w*|ts|epoch|unix|start|from|von|fecha|data|day|end|to|bis")
 _HOUR = "hours?|hr|he|stunde|heure|hora|ora|uur|timme"
 is_hour = words(rf"{_HOUR}|time|zeit|uhrzeit|klo|aika")
+is_minute = words(r"^(minut[eo]?s?|min)$")
 is_period = words(r"\w*period[eo]?|interval|quarter|viertelstunde|position|slot|sp|isp|ptu|mtu")
 is_quality = words(r"flags?|stat(us|e|o|ut)|quali\w+|type|code|source|estimated?|valid\w*|q|qc|dq")
 is_unit = words(r"^(units?|uom|unit.of.measure\w*|eenheid|(ma(ß|ss))?einheit|unit[éeà]|unidade?|enhe[td]|yksikkö)$")
@@ -37,6 +38,7 @@ _CLOCK = re.compile(
     r"(?<![\d:.])(\d\d?)(?:(?:[:h]|(?<=\d\d)\.)([0-5]\d)(?::\d\d)?|(?= ?[ap]\.?m\b))(?: ?([ap])\.?m\b\.?)?"
 )
 _HOURS = re.compile(r"(\d\d?)h? ?[-–] ?\d\d?")
+_HOUR_AND_QUARTER = re.compile(r"h([1-9]\d?)q([1-4])")  # as OMIE has
 _REPEAT_MARK = re.compile(r"(?<=[\dm])[ _]?(?:[abx*']|\.1|_2|\(2\)|\(?dst\)?|bis)$")
 _FEWEST = {"span": 4, "clock": 4, "number": 20}
 
@@ -124,6 +126,8 @@ def _interval(heading: str) -> tuple[str, Kind, int] | None:
             hours * HOUR + int(minute or 0) * MINUTE,
             _CLOCK.sub(" ", text),
         )
+    elif quarter := _HOUR_AND_QUARTER.fullmatch(text):
+        kind, key, rest = "number", 4 * (int(quarter[1]) - 1) + int(quarter[2]), "period"
     elif span := _HOURS.search(text):
         kind, key, rest = "span", int(span[1]) * HOUR, text.replace(span[0], " ", 1)
     elif number := re.search(r"\d{1,4}", text):

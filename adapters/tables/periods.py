@@ -70,7 +70,7 @@ def place_periods(
 
     since_midnight = (numbers - 1.0) * step
     elapsed, clocks = midnights[which] + since_midnight, days * DAY + since_midnight
-    by_clock = localize(clocks[forward], zone, are_ends=False)[0][forward]
+    by_clock = localize(clocks[forward].astype(float), zone, are_ends=False)[0][forward]
     is_by_clock = last[which] == usual
     local = np.where(is_by_clock, clocks, elapsed + offsets_at(np.nan_to_num(elapsed), zone))
     return np.where(is_by_clock, by_clock, elapsed), local, step

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, repeat
 from zoneinfo import ZoneInfo
 
-from gridhelm.adapters.tables.headings import calendar_columns, is_end, is_hour, is_period, is_time, words
+from gridhelm.adapters.tables.headings import calendar_columns, is_end, is_time, words
+from gridhelm.adapters.tables.numbered_times import numbered_times
 from gridhelm.adapters.tables.spelling import Stamp, read_numeric_stamp, read_stamp, read_yearless_stamp
 from gridhelm.adapters.tables.table import STACKED, Table
 from gridhelm.adapters.tables.zones import abbreviated, zone_named_in
@@ -17,7 +18,6 @@ _is_bookkeeping = words(
     r"creat\w+|updat\w+|modified|revis\w+|extracted|issued?|publi\w+|exported|retrieved|run|reference"
 )
 _ZONE = re.compile(r"(UTC)?[-+]\d\d:?\d\d|[A-Z][a-z]+(/[A-Z]\w+)+")
-_REPEAT_MARKS = "xX* "  # 02X is the second pass of hour 2
 _TIGHT_SPAN = re.compile(r"(?<![\dT:])(\d\d?:\d\d(?::\d\d)?)-(\d\d?:\d\d(?::\d\d)?)$")
 
 
@@ -157,53 +157,28 @@ def _with_time_of_day(
     above = ""
     filled = [above := cell or above for cell in dates.texts]  # as in merged cells
 
-    def joined(column: int, cells: list[str]) -> TimeTexts:
+    def joined(columns: tuple[int, ...], cells: list[str]) -> TimeTexts:
         def read(text: str) -> Stamp | None:
             day, _, clock = text.rpartition("\t")
             date, time = dates.read(day), read_stamp(clock) or read_stamp(f"{clock.replace('.', ':')}:00")
             return time._replace(date=date.date) if date and time and not time.date else None
 
         texts = [f"{day}\t{cell}" if cell else own for day, own, cell in zip(filled, dates.texts, cells, strict=True)]
-        return TimeTexts((*dates.columns, column), texts, read, are_ends=is_end(table.label(column)))
+        return TimeTexts((*dates.columns, *columns), texts, read, are_ends=is_end(table.label(columns[0])))
 
     if clocks:
         start, end = _start_and_end(table, clocks, home)
-        return replace(joined(start.column, _cells(table, start.column)), ends=table.cells(end.column) if end else None)
+        return replace(
+            joined((start.column,), _cells(table, start.column)), ends=table.cells(end.column) if end else None
+        )
     days = [day for day in filled if dates.read(day)]
     if len(set(days)) == len(days):
         return dates
-    if found := _hours_and_intervals(table, others):
-        return TimeTexts((*dates.columns, *found[0]), filled, dates.read, periods=found[1])
-    for column in others:
-        label, sample = table.label(column), table.sample(column)
-        numbers = [cell for cell in sample if re.fullmatch(r"\d{1,3}|\d\d?\.\d\d", cell)]
-        if len(numbers) > len(sample) / 2 and (is_hour(label) or is_period(label) or len(others) == 1):
-            cells = [cell.rstrip(_REPEAT_MARKS) for cell in table.cells(column)]
-            if "." in numbers[0] or {"0", "00"} & set(cells):
-                return joined(column, cells)
-            return TimeTexts((*dates.columns, column), filled, dates.read, periods=cells)
-    return dates
-
-
-def _hours_and_intervals(table: Table, columns: list[int]) -> tuple[tuple[int, int], list[str]] | None:
-    """A column of hours and one that counts within each hour, as ERCOT and IESO have. Gives the day's periods."""
-
-    def numbers(column: int) -> set[int]:
-        return {int(cell) for cell in set(table.cells(column)) if re.fullmatch(r"[0-9]{1,3}", cell)}
-
-    hours = next((one for one in columns if is_hour(table.label(one)) and len(numbers(one)) > 12), None)
-    if hours is None:
-        return None
-    for column in (one for one in columns if is_period(table.label(one))):
-        count = len(within := numbers(column))
-        if count in (2, 4, 6, 12) and within == set(range(1, count + 1)):
-            first = min(*numbers(hours), 1)
-            pairs = list(zip(table.cells(hours), table.cells(column), strict=True))
-            known = {pair for pair in pairs if re.fullmatch(r"[0-9]{1,2} [0-9]{1,2}", " ".join(pair))}
-            if len(known) > 0.9 * count * len(numbers(hours)):  # a tariff's periods do not divide each hour
-                periods = {pair: str((int(pair[0]) - first) * count + int(pair[1])) for pair in known}
-                return (hours, column), [periods.get(pair, "") for pair in pairs]
-    return None
+    if not (numbered := numbered_times(table, others)):
+        return dates
+    if numbered.are_periods:
+        return TimeTexts((*dates.columns, *numbered.columns), filled, dates.read, periods=numbered.cells)
+    return joined(numbered.columns, numbered.cells)
 
 
 def _calendar_parts(table: Table) -> TimeTexts | None:

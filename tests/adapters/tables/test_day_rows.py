@@ -142,7 +142,7 @@ def test_a_short_day_padded_with_zeros(files):
             lines(["Date", "Hour", "Q1", "Q2", "Q3", "Q4"], *(["2026-01-15", n, 1, 2, 3, 4] for n in HOURS)),
             ["row's hour"],
         ),
-        (day([f"H{hour}Q{part}" for hour in HOURS for part in range(1, 5)], values=HOURS * 4), ["each row's day"]),
+        (day([f"H{hour}P{part}" for hour in HOURS for part in range(1, 5)], values=HOURS * 4), ["each row's day"]),
         ("Time,:00,:15,:30,:45\n2026-01-15 00:00,1,2,3,4\n2026-01-15 01:00,5,6,7,8\n", ["each row's hour"]),
         (day(ENDING[:22], values=HOURS[:22]), ["no whole day"]),
         (day(CLOCKS, values=[*HOURS, 25]), ["line 2", "more cells"]),

@@ -48,6 +48,31 @@ def test_hours_and_the_intervals_within_them(files):
     files.expect(content, AUTUMN_START, range(100), 15, **WEST)
 
 
+@pytest.mark.parametrize(
+    ("names", "numbers"),
+    [
+        (["Hour", "Minute"], lambda n: [n // 4, n % 4 * 15]),
+        (["Ora", "Periodo"], lambda n: [n // 4 + 1, n + 1]),
+        (["Time"], lambda n: [f"{n // 4:02}{n % 4 * 15:02}"]),
+        (["Time"], lambda n: [(n + 1) // 4 * 100 + (n + 1) % 4 * 15]),
+    ],
+)
+def test_quarter_hours_in_plain_numbers(files, names, numbers):
+    content = lines(["Date", *names, "load"], *(["2026-01-15", *numbers(n), n] for n in range(96)))
+    files.expect(content, "2026-01-15T00:00+01:00", range(96), 15)
+
+
+def test_one_quarter_is_never_offered_for_the_whole_hour(files):
+    rows = (["2026-01-15", n // 4 + 1, n % 4 * 15 + 15, n] for n in range(96))
+    files.refuse(lines(["Date", "Hour", "Minute", "load"], *rows), "'Minute' divides the hours")
+
+
+def test_columns_named_by_hour_and_quarter(files):
+    names = [f"H{hour}Q{quarter}" for hour in range(1, 26) for quarter in (1, 2, 3, 4)]
+    content = lines(["Fecha", *names], ["25/10/2026", *range(100)], ["26/10/2026", *range(96)])
+    files.expect(content, "2026-10-25T00:00+02:00", [*range(100), *range(96)], 15, column=None)
+
+
 def test_a_tariffs_periods_do_not_divide_the_hours(files):
     content = lines(["Fecha", "Hora", "Periodo", "load"], *(["2026-01-15", n, 1 + (n > 8), n] for n in HOURS))
     files.expect(content, "2026-01-15T00:00+01:00", HOURS)
