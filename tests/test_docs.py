@@ -7,6 +7,7 @@ A `yaml` block is a site file or a part of one, unless it starts with `# study.y
 import json
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -37,6 +38,7 @@ from tests.commands import gridhelm
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
+INDEX, WORKED_PATH, WORKSHOP = "docs/README.md", "docs/commissioning.md", ROOT / "examples/workshop"
 NEED_SERVERS = {"run", "status", "override", "simulate", "load"}
 REQUIRED_KEYS = {
     "storage": {"bus": "main", "capacity_kwh": 100, "max_charge_kw": 50, "max_discharge_kw": 50},
@@ -251,8 +253,25 @@ def test_links_resolve(page):
     assert broken == []
 
 
-def test_the_readme_leads_to_every_page():
-    assert set(PAGES[1:]) - {target for target, _ in links("README.md")} == set()
+def test_the_readme_leads_to_the_index_and_that_to_every_page():
+    assert INDEX in {target for target, _ in links("README.md")}
+    assert set(PAGES[1:]) - {target for target, _ in links(INDEX)} == {INDEX}
+
+
+def test_the_worked_path_shows_the_example_that_its_script_generates():
+    script = runpy.run_path(str(WORKSHOP / "make_export.py"))
+    readings = script["readings_kwh"]()
+    assert script["export"](readings) == (WORKSHOP / "meter.csv").read_text()
+    assert script["invoice"](readings["2026-02":]) == (WORKSHOP / "invoice.txt").read_text()
+    shown = {block.text for block in blocks(WORKED_PATH)}
+    assert {(WORKSHOP / name).read_text() for name in ("site.yaml", "invoice.txt")} <= shown
+
+
+def test_the_worked_paths_bill_is_the_invoice_less_its_standing_charge():
+    *_, standing, total = (line.split()[-1] for line in (WORKSHOP / "invoice.txt").read_text().splitlines())
+    cost = gridhelm("bill", WORKSHOP / "site.yaml", "--from", "2026-02-01", "--to", "2026-03-01", "--json").json["cost"]
+    assert f"{cost + float(standing):,.2f}" == total
+    assert f"{cost:,.2f} EUR" in (ROOT / WORKED_PATH).read_text(encoding="utf-8")
 
 
 def words_in_code(page):
