@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from datetime import time
 from typing import Annotated, Any, Literal, Self, TypeVar, cast, get_args
+from weakref import WeakKeyDictionary
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,6 +19,9 @@ from gridhelm.models.core.units import Quantity
 DayKind = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun", "holiday"]
 DAY_KINDS: tuple[DayKind, ...] = get_args(DayKind)
 SectionT = TypeVar("SectionT")
+
+_MEANS: WeakKeyDictionary[Timeline, dict[int, tuple["TimeOfUse", Floats]]] = WeakKeyDictionary()
+"""A cycle asks for a table's means dozens of times. Each table is kept beside them, so that its id stays its own."""
 
 
 class SeriesRef(Spec):
@@ -114,8 +118,11 @@ class TimeOfUse(Spec):
         return [self.default, *(period.amount for period in self.periods)]
 
     def mean_over(self, timeline: Timeline) -> Floats:
-        zone = ZoneInfo(self.timezone) if self.timezone else timeline.zone
-        return timeline.mean_of(lambda moments: self._amounts_at(wall_clock(moments, zone)))
+        known = _MEANS.setdefault(timeline, {})
+        if id(self) not in known:
+            zone = ZoneInfo(self.timezone) if self.timezone else timeline.zone
+            known[id(self)] = self, timeline.mean_of(lambda moments: self._amounts_at(wall_clock(moments, zone)))
+        return known[id(self)][1].copy()
 
     def highest_over(self, timeline: Timeline) -> Floats:
         zone = ZoneInfo(self.timezone) if self.timezone else timeline.zone

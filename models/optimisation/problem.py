@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from statistics import median
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -134,7 +135,7 @@ class Problem:
         """The scale of what a kWh costs here, from which tie-breaks are sized."""
         if self.physics_only:
             return 1.0
-        return float(np.median([size for prices in self._energy_prices if (size := np.abs(prices).mean()) > 0] or [1]))
+        return float(median([size for prices in self._energy_prices if (size := np.abs(prices).mean()) > 0] or [1]))
 
     @cached_property
     def dearest_price(self) -> float:

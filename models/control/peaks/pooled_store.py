@@ -50,9 +50,9 @@ class PooledStore:
     def drawn_kw(self, load_kw: Floats, level_kw: Floats) -> Floats:
         """How fast it empties. Below the level this is negative."""
         over_kw = load_kw - level_kw
-        drawn_kw = np.maximum(np.minimum(over_kw, self.discharge_kw), 0)
+        drawn_kw = over_kw.clip(0, self.discharge_kw)
         for stored_share, most_room_kw, from_grid in self.intakes:
-            drawn_kw += stored_share * np.maximum(np.minimum(over_kw if from_grid else load_kw, 0), -most_room_kw)
+            drawn_kw += stored_share * (over_kw if from_grid else load_kw).clip(-most_room_kw, 0)
         return np.asarray(drawn_kw)
 
     def needed_kwh(self, load_kw: Floats, level_kw: Floats, hours: Floats) -> Floats:
