@@ -55,7 +55,7 @@ def test_energy_is_billed_by_the_tick_and_the_peak_price_by_the_step():
 def test_the_mean_of_each_interval_is_held_and_a_short_spike_costs_nothing():
     charge = {"demand_charges": {"peak": {"price": 50, "min_kw": 80}}}
     demand_kw = np.array([60] * 5 + [100] * 2 + [60] * 10 + [100] * 28)
-    plan = backtest(charge, demand_kw, wear_price=1, max_discharge_kw=200)
+    plan = backtest(charge, demand_kw, wear_price=1)
     assert plan.assets["battery"]["power_kw"][0] == 0
     assert plan.assets["grid"]["power_kw"][1:] == pytest.approx(79.5, abs=0.5)
     assert plan.bill["peak"] == pytest.approx(50 * 80)
