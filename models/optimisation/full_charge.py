@@ -7,9 +7,11 @@ date. A solve whose bound must be one on money, as hindsight's, leaves the choic
 import numpy as np
 
 from gridhelm.models.assets import Store
+from gridhelm.models.assets.store_physics import FULL_WITHIN_PCT
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.curves import height
 from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.state import AssetState
 from gridhelm.models.formulation.block import Block
 from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.formulation.weights import Penalty
@@ -77,6 +79,15 @@ def _needed_pct(site: Site, problem: Inputs, name: str) -> Floats:
     margin = min(_MARGIN, every / 8)
     due = store.full_charge_due(state, timeline.start)
     soonest = timeline.start + np.interp(state.soc_pct, levels_pct, filling_s) - 1
+    if due <= timeline.end and (gentle_pct := _levels_below_peaks_pct(site, problem, name)) is not None:
+        fulls = np.flatnonzero(gentle_pct >= levels_pct[-1] - FULL_WITHIN_PCT / 2)
+        gently_full_at = ends[fulls[0]] if len(fulls) else np.inf
+        if soonest < (last_in_time := ends[ends <= due].max(initial=timeline.start)):
+            soonest = max(soonest, min(gently_full_at, last_in_time))
+        elif len(fulls):  # it is late in any case, and haste would only add a peak to that
+            soonest = max(soonest, gently_full_at)
+        else:
+            return np.append(needed_pct[:-1], gentle_pct[-1])
     while due <= timeline.end:
         first = min(int(np.searchsorted(ends, soonest)), len(ends) - 1)
         steps = np.flatnonzero((ends >= max(soonest, due - margin - DAY)) & (ends <= due - margin))
@@ -89,6 +100,30 @@ def _needed_pct(site: Site, problem: Inputs, name: str) -> Floats:
         on_course_pct = min(np.interp(left_s, filling_s[::-1], levels_pct[::-1]), within_reach_pct)
         needed_pct[-1] = max(needed_pct[-1], on_course_pct)
     return needed_pct
+
+
+def _levels_below_peaks_pct(site: Site, problem: Inputs, name: str) -> Floats | None:
+    """Each step's last level, if it fills as fast as it can without raising a demand charge. None without one.
+
+    Where the peaks so far leave less room than fills it in a day, it takes that much above the mean import.
+    """
+    store, timeline = site.stores[name], problem.timeline
+    buses = site.network_of(store.bus)
+    import_kw = -np.atleast_2d(local_flows(site, problem, buses).unsteered_kw)[0]
+    least_kw = import_kw @ timeline.hours / timeline.hours.sum() + store.capacity_kwh * HOUR / DAY
+    ceilings_kw = []
+    for grid_name, grid in site.on(buses).grids.items():
+        tallies = problem.states[grid_name].tallies
+        for charge in grid.on_demand(site.facts):
+            free_kw = charge.free_kw(charge.tally_at(tallies, timeline.start), timeline.start)
+            ceilings_kw.append(np.where(charge.counted_steps(timeline, tallies), max(free_kw, least_kw, 0), np.inf))
+    if not ceilings_kw or not store.grid_charging:
+        return None
+    levels_pct = [problem.states[name].soc_pct]
+    for room_kw, hours in zip(np.min(ceilings_kw, axis=0) - import_kw, timeline.hours, strict=True):
+        power_kw = np.clip(-room_kw, *store.power_range_kw(levels_pct[-1], AssetState(), hours))
+        levels_pct.append(store.soc_after(levels_pct[-1], power_kw, hours))
+    return np.array(levels_pct[1:])
 
 
 def _cheapest(site: Site, problem: Inputs, store: Store, filling_s: float) -> Floats:

@@ -34,6 +34,16 @@ def test_a_store_that_never_pays_is_filled_all_the_same(policy):
     assert not plan.violations
 
 
+@pytest.mark.parametrize(("every", "full_after_h", "is_late"), [("1h", 5, True), ("6h", 6, False)])
+def test_a_full_charge_raises_no_peak_that_it_can_avoid(every, full_after_h, is_late):
+    """Beside 40 kW of load, and 70 kW in the fourth hour, the peak so far leaves 30 kW to fill 100 kWh."""
+    connection = grid(demand_charges={"peak": {"price": 10, "initial_kw": 70}})
+    plan = played({"grid": connection, "battery": battery(soc_initial_pct=0, full_charge_every=every)}, hours=6)
+    assert plan.assets["grid"]["power_kw"].max() == pytest.approx(70)
+    assert plan.assets["battery"]["soc_pct"][:full_after_h].max() == pytest.approx(100)
+    assert bool(plan.violations) == is_late
+
+
 def test_the_trim_leaves_a_store_enough_for_a_raised_minimum():
     minimum = {"default": 0, "periods": [{"from": "04:00", "to": "05:00", "value": 50}]}
     store = battery(soc_min_pct=minimum, soc_initial_pct=100, grid_charging=False)
