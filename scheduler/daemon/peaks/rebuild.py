@@ -17,7 +17,6 @@ from gridhelm.models.tariffs.corrections import Correction, rebuilt
 
 ChargeKey = tuple[str, str]
 """A grid, and one of its charges."""
-Found = dict[ChargeKey, dict[int, tuple[Peak, ...]]]
 
 _PIECE = 7 * DAY  # so that no reply is large enough to hold up the control loop while it is parsed
 
@@ -28,6 +27,16 @@ class RebuildRequest:
     until: float
     corrections: Mapping[ChargeKey, Sequence[Correction]]
     """Those that InfluxDB may not have yet."""
+
+
+@dataclass(frozen=True, eq=False)
+class ReadPeaks:
+    by_period: dict[int, tuple[Peak, ...]]
+    metered_until: float
+    """The end of the last reading in the grid's `meter_series`, or the span's start where it has none."""
+
+
+Found = dict[ChargeKey, ReadPeaks]
 
 
 def rebuild(site: Site, request: RebuildRequest, is_abandoned: Callable[[], bool]) -> Found:
@@ -48,12 +57,14 @@ def rebuild(site: Site, request: RebuildRequest, is_abandoned: Callable[[], bool
                     metered.append(_cut(by_minute.read(grid.meter_series, "actual", first, last), first, last))
                 if influx:
                     recorded.append(_cut(read_import(influx, site.name, name, first, last), first, last))
+            readings = [_joined(metered), _joined(recorded)]
+            metered_until = float(readings[0].ends.max(initial=start))
             for charge in grid.on_demand(site.facts):
                 if (key := (name, charge.name)) in request.since:
                     stored = read_corrections(influx, site.name, *key, start, end) if influx else []
                     corrections = list(dict.fromkeys([*stored, *request.corrections.get(key, ())]))
-                    readings = [_joined(metered), _joined(recorded)]
-                    found[key] = rebuilt(charge, request.since[key], end, readings, corrections)
+                    by_period = rebuilt(charge, request.since[key], end, readings, corrections)
+                    found[key] = ReadPeaks(by_period, metered_until)
     return found
 
 

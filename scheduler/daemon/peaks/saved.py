@@ -12,6 +12,8 @@ class SavedTally(Record):
     basis: TallyBasis
     unread_since: float | None = None
     """From then on, records may hold a peak that the tally lacks. None: they have been read."""
+    unread_until: float | None = None
+    """The end of the time that the daemon did not see. A meter that reports late is read until it has got so far."""
 
 
 SavedTallies = dict[str, dict[str, SavedTally]]
@@ -32,12 +34,11 @@ def fitted_tallies(
         tallies, fitted[name] = {key: tally for key, tally in state.tallies.items() if key not in old}, {}
         for key, charge in charges.items():
             tallies[key], is_whole = carried_over(charge, old, saved_at)
-            gaps: list[float | None] = [known[key].unread_since if key in known else None]
+            since, until = (known[key].unread_since, known[key].unread_until) if key in known else (None, None)
             if not is_whole:
-                gaps.append(charge.periods.start(now, -charge.terms.periods_looked_back))
+                since, until = min(since or now, charge.periods.start(now, -charge.terms.periods_looked_back)), now
             elif grid.meter_series and now - saved_at > MINUTE:
-                gaps.append(charge.metering.interval_at(saved_at)[0])
-            since = min((gap for gap in gaps if gap is not None), default=None)
-            fitted[name][key] = SavedTally(basis=TallyBasis.of(charge), unread_since=since)
+                since, until = min(since or now, charge.metering.interval_at(saved_at)[0]), now
+            fitted[name][key] = SavedTally(basis=TallyBasis.of(charge), unread_since=since, unread_until=until)
         fitted_states[name] = state.model_copy(update={"tallies": tallies})
     return fitted_states, fitted

@@ -10,13 +10,13 @@ from typing import Any
 from gridhelm.adapters.influx import Recorder
 from gridhelm.models.core.errors import InputError, ServiceError
 from gridhelm.models.core.formatting import kw
-from gridhelm.models.core.spec import HOUR, MINUTE
+from gridhelm.models.core.spec import DAY, HOUR, MINUTE
 from gridhelm.models.core.state import Tally
 from gridhelm.models.core.timeline import iso
 from gridhelm.models.site import Site
 from gridhelm.models.tariffs.corrections import Correction, corrected, with_rebuilt
 from gridhelm.models.tariffs.demand import peak_as_json
-from gridhelm.scheduler.daemon.peaks.rebuild import ChargeKey, Found, RebuildRequest, rebuild
+from gridhelm.scheduler.daemon.peaks.rebuild import ChargeKey, Found, ReadPeaks, RebuildRequest, rebuild
 from gridhelm.scheduler.daemon.peaks.saved import SavedTallies
 from gridhelm.scheduler.daemon.status.alarms import EventLog
 from gridhelm.scheduler.dispatch.alarm import Alarm
@@ -24,6 +24,8 @@ from gridhelm.scheduler.dispatch.state_estimator import StateEstimator
 
 FIRST_RETRY_S = MINUTE
 LONGEST_RETRY_S = HOUR
+LATE_METER_S = 7 * DAY
+"""A meter is waited for so long. Utilities post their readings a day or a few days late."""
 _NOTICED_KW = 1e-3
 
 
@@ -136,18 +138,31 @@ class PeakTracker:
 
     def _take(self, found: Found, now: float) -> None:
         self._failure = None
-        for key, by_period in found.items():
+        for key, read in found.items():
             charge, (grid, name), before = self.charges[key], key, self.tally(key)
-            after = with_rebuilt(charge, before, by_period, now)
+            after = with_rebuilt(charge, before, read.by_period, now)
             if after != before:
                 self._replace(key, after)
             if charge.measured_kw(after) + charge.billed_kw(after) > (
                 charge.measured_kw(before) + charge.billed_kw(before) + _NOTICED_KW
             ):
                 self._events.event(now, "peak", f"read from earlier records: {self._describe(key)}", grid)
-            read = self.saved[grid][name].model_copy(update={"unread_since": None})
-            self.saved = self.saved | {grid: self.saved[grid] | {name: read}}
-        self._corrections.clear()
+            saved = self.saved[grid][name].model_copy(update={"unread_since": self._awaited_since(key, read, now)})
+            self.saved = self.saved | {grid: self.saved[grid] | {name: saved}}
+        if self._unread():
+            self._next_try = now + LONGEST_RETRY_S
+        else:
+            self._corrections.clear()
+
+    def _awaited_since(self, key: ChargeKey, read: ReadPeaks, now: float) -> float | None:
+        """None once the meter has reported all the time that the daemon did not see, or is waited for no more."""
+        saved, interval_at = self.saved[key[0]][key[1]], self.charges[key].metering.interval_at
+        if not self._site.grids[key[0]].meter_series or saved.unread_since is None or saved.unread_until is None:
+            return None
+        start, end, _ = interval_at(saved.unread_until)
+        if read.metered_until >= (start if start == saved.unread_until else end) or now > end + LATE_METER_S:
+            return None
+        return max(saved.unread_since, interval_at(max(read.metered_until, now - LATE_METER_S))[0])
 
     def _replace(self, key: ChargeKey, tally: Tally) -> None:
         self._estimator.replace_tally(*key, tally)

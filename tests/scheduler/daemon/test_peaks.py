@@ -155,6 +155,29 @@ def test_downtime_and_the_time_before_the_first_start_are_read_from_the_meters_s
     assert peaks(rig) == {"demand": 70}
 
 
+def test_a_meter_that_reports_late_is_read_until_it_has_covered_the_downtime(rig_of, tmp_path):
+    def an_hour_later(until):
+        times = range(at("2026-06-10T00:00"), at(until), 900)
+        path.write_text("time,kw\n" + "".join(f"{iso(each)},{70 if each == at('11:00') else 5}\n" for each in times))
+        rig.devices.advance(3601)
+        rig.turn()
+        rig.turn()
+        finish_rebuild(rig)
+        return peaks(rig)["demand"], rig.loop.peaks.saved["grid"]["demand"].unread_since
+
+    path = tmp_path / "meter.csv"
+    path.write_text(f"time,kw\n{iso(at('00:00'))},5\n{iso(at('00:15'))},5\n")
+    series = {"meter": {"unit": "kW", "actual": {"file": str(path), "column": "kw"}}}
+    rig = rig_of(metered({"meter_series": "meter"}, demand={"price": 10}), series=series)
+    rig.devices.demand_kw["load"] = 0
+    rig.restart(down_s=2 * 3600)
+    finish_rebuild(rig)
+    assert an_hour_later("10:30") == (5, at("10:30"))
+    rig.restart(down_s=0)
+    finish_rebuild(rig)
+    assert an_hour_later("12:30") == (70, None)
+
+
 def test_a_lost_state_is_rebuilt_from_influxdb_with_its_corrections(rig_of, influxdb, tmp_path):
     def telemetry(start, power_kw):
         return [
