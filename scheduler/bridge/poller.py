@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Collection
-from contextlib import suppress
 
 from gridhelm.adapters.modbus.connection import DeviceSilent, ModbusUnit
 from gridhelm.adapters.modbus.driver import Driver, Values
@@ -110,8 +109,7 @@ class Poller(threading.Thread):
     def _release_all(self) -> None:
         for device in sorted(self.devices, key=lambda device: device.failures):
             device.actuator.end()
-            with suppress(ServiceError):
-                if device.actuator.was_commanded and not device.driver.control:
-                    device.read()  # SunSpec's models must be found again
-                device.command()
+            if device.actuator.was_commanded and not device.driver.control:
+                self._serve(device, device.read)  # SunSpec's models must be found again
+            self._serve(device, device.command)
         self.devices[0].unit.connection.close()

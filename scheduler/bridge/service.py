@@ -109,7 +109,10 @@ class Bridge:
 
     def _publish(self) -> None:
         """Readings are dated on arrival, so none is queued for a broker that has stopped taking them."""
-        newest = dict(self._readings.popleft() for _ in range(len(self._readings)))
+        newest: dict[str, Values] = {}
+        while self._readings:
+            name, values = self._readings.popleft()
+            newest[name] = newest.get(name, {}) | values  # a field that has become unknown is reported once only
         for name, values in newest.items():
             if self._link.backlog < _BACKLOG_PER_DEVICE * len(self._devices):
                 self._link.publish(self._topics.of(name, "telemetry"), dump(values))
