@@ -44,7 +44,7 @@ TEMPLATES = {
     ),
     "us-commercial": (_HERE / "us-commercial.yaml", {"load": Profile("offices", 350)}),
     "germany": (_HERE / "germany.yaml", {"spot": _SPOT, "load": Profile("industry", 500)}),
-    "norway": (_HERE / "norway.yaml", {"load": Profile("homes", 7)}),
+    "norway": (_HERE / "norway.yaml", {"spot": Profile("price", 700), "load": Profile("homes", 7)}),
     "flanders": (_HERE / "flanders.yaml", {"spot": _SPOT, "load": Profile("homes", 4)}),
 }
 """A JSON file of a template's name is its `rate.json`."""

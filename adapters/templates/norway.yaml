@@ -1,6 +1,6 @@
 # A Norwegian home, whose monthly capacity fee follows the mean of its three highest hours on different days.
 # The network's prices are Elvia's from July 2026, with VAT. Take your own network company's.
-# The load and the battery are made up, and series.csv is generated: put your own in their place.
+# The spot price, the load and the battery are made up, and series.csv is generated: put your own in their place.
 version: 1
 name: home
 timezone: Europe/Oslo
@@ -8,6 +8,10 @@ currency: NOK
 holidays: {country: "NO"}
 
 series:
+  spot:
+    unit: NOK/MWh
+    published: "13:00"
+    forecast: {file: series.csv, column: spot}
   load:
     unit: kW
     forecast: {file: series.csv, column: load_forecast}
@@ -21,10 +25,13 @@ assets:
     type: grid
     bus: main
     # meter_series: load                # the series of the utility's meter, for gridhelm bill and the peaks so far
-    import_price:                       # the network's energiledd, and a made-up 0.55 for energy and levies, with VAT
-      default: 0.90
-      periods:
-        - {from: "06:00", to: "22:00", days: [mon, tue, wed, thu, fri], price: 1.05}
+    import_price:
+      series: spot
+      scale: 1.25                       # VAT
+      offset:                           # the network's energiledd, with VAT. Add levies and your supplier's mark-up
+        default: 0.21
+        periods:
+          - {from: "06:00", to: "22:00", days: [mon, tue, wed, thu, fri], price: 0.36}
     demand_charges:
       kapasitetsledd:
         interval: 1h

@@ -24,14 +24,6 @@ _MEANS: WeakKeyDictionary[Timeline, dict[int, tuple["TimeOfUse", Floats]]] = Wea
 """A cycle asks for a table's means dozens of times. Each table is kept beside them, so that its id stays its own."""
 
 
-class SeriesRef(Spec):
-    """`scale` and `offset` apply after the series is converted to kW, or to currency per kWh."""
-
-    series: Name
-    scale: Number = 1
-    offset: Number = 0
-
-
 class Window(Spec):
     """Recurring local hours. A window over midnight belongs to the day on which it opens."""
 
@@ -139,10 +131,41 @@ class TimeOfUse(Spec):
             amounts[period.holds(local)] = period.amount
         return amounts
 
-    def check_gives(self, quantity: Quantity, path: KeyPath) -> None:
-        for index, period in enumerate(self.periods):
-            if period.price is not None and quantity != Quantity.PRICE:
-                raise SpecError((*path, "periods", index, "price"), f"this key needs {quantity}: write 'value' here")
+
+class SeriesRef(Spec):
+    """`scale` and `offset` apply after the series is converted to kW, or to currency per kWh."""
+
+    series: Name
+    scale: Number = 1
+    addend: Annotated[
+        Annotated[Number, Tag("<number>")] | Annotated[TimeOfUse, Tag("<table>")],
+        Discriminator(lambda value: "<table>" if isinstance(value, TimeOfUse | Mapping) else "<number>"),
+    ] = Field(0, alias="offset")
+    """A number. For a price it may be a table, such as a grid fee by time of use on top of a spot price."""
+
+    @property
+    def offset(self) -> float:
+        """Of a table, the default. `evaluate` gives a price in each step."""
+        return self.addend.default if isinstance(self.addend, TimeOfUse) else self.addend
+
+
+def table_of(value: float | SeriesRef | TimeOfUse) -> TimeOfUse | None:
+    """The part of a value that follows the calendar."""
+    part = value.addend if isinstance(value, SeriesRef) else value
+    return part if isinstance(part, TimeOfUse) else None
+
+
+def check_table(value: float | SeriesRef | TimeOfUse, quantity: Quantity, path: KeyPath) -> None:
+    table = table_of(value)
+    if quantity == Quantity.PRICE or table is None:
+        return
+    if table is not value:
+        raise SpecError(
+            (*path, "offset"), f"only a price can add a table, and this key needs {quantity}. Give a number"
+        )
+    for index, period in enumerate(table.periods):
+        if period.price is not None:
+            raise SpecError((*path, "periods", index, "price"), f"this key needs {quantity}: write 'value' here")
 
 
 def _form(value: object) -> str:
@@ -185,7 +208,7 @@ Emissions = Annotated[Value, Quantity.EMISSIONS]
 def evaluate(value: Value, series: Mapping[str, Floats], timeline: Timeline) -> Floats:
     """The value in each step. Where the series holds a row for each scenario, so does the result."""
     if isinstance(value, SeriesRef):
-        return series[value.series] * value.scale + value.offset
+        return series[value.series] * value.scale + evaluate(value.addend, series, timeline)
     if isinstance(value, TimeOfUse):
         return value.mean_over(timeline)
     return np.full(len(timeline), float(value))
@@ -193,7 +216,7 @@ def evaluate(value: Value, series: Mapping[str, Floats], timeline: Timeline) -> 
 
 def scaled(value: Value, factor: float) -> Value:
     if isinstance(value, SeriesRef):
-        return value.model_copy(update={"scale": factor * value.scale, "offset": factor * value.offset})
+        return value.model_copy(update={"scale": factor * value.scale, "addend": scaled(value.addend, factor)})
     if isinstance(value, TimeOfUse):
         periods = (each.model_copy(update={"price": None, "value": factor * each.amount}) for each in value.periods)
         return value.model_copy(update={"default": factor * value.default, "periods": tuple(periods)})

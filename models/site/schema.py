@@ -13,7 +13,7 @@ from gridhelm.models.core.holidays import Holidays
 from gridhelm.models.core.site_facts import SiteFacts
 from gridhelm.models.core.spec import Currency, Name, Spec, ZoneName
 from gridhelm.models.core.units import EXAMPLE_UNITS, Quantity
-from gridhelm.models.core.values import SeriesRef, TimeOfUse, observing, varying_keys
+from gridhelm.models.core.values import SeriesRef, check_table, observing, varying_keys
 from gridhelm.models.settings.control import Control, Schedule
 from gridhelm.models.settings.daemon import DaemonSettings
 from gridhelm.models.settings.influx import InfluxSettings
@@ -184,8 +184,7 @@ class Site(Spec, AssetGroup):
             if grid.meter_series:
                 self._check_measured_power(("assets", name, "meter_series"), grid.meter_series)
         for path, value, quantity in varying_keys(self):
-            if isinstance(value, TimeOfUse):
-                value.check_gives(quantity, path)
+            check_table(value, quantity, path)
             if not isinstance(value, SeriesRef):
                 continue
             if value.series not in self.series:

@@ -12,7 +12,7 @@ from gridhelm.models.core.arrays import Flags, Floats
 from gridhelm.models.core.errors import InputError
 from gridhelm.models.core.samples import SeriesData
 from gridhelm.models.core.timeline import Timeline, local_date, wall_clock
-from gridhelm.models.core.values import TimeOfUse, Value, Window
+from gridhelm.models.core.values import Value, Window, table_of
 from gridhelm.models.site import Site
 
 History = Mapping[str, SeriesData]
@@ -108,7 +108,7 @@ def windows_of(site: Site) -> Iterator[Window]:
 def calendar_profiles(site: Site, values: Iterable[Value], timelines: Sequence[Timeline]) -> list[Floats]:
     """As days × steps, all that the calendar decides: tariffs, contracts' terms and hours, and other windows."""
     whole, steps = _joined(timelines)
-    profiles = [value.mean_over(whole) for value in dict.fromkeys(values) if isinstance(value, TimeOfUse)]
+    profiles = [table.mean_over(whole) for table in dict.fromkeys(map(table_of, values)) if table]
     profiles += [_share_within(window, whole, site.zone) for window in dict.fromkeys(windows_of(site))]
     contracts = (contract for grid in site.grids.values() for contract in grid.contracts.values())
     profiles += [contract.share_in_term(whole) for contract in contracts if contract.first_day or contract.last_day]

@@ -11,7 +11,7 @@ from gridhelm.models.assets import Asset
 from gridhelm.models.core.errors import KeyPath, SpecError, suggest
 from gridhelm.models.core.spec import Name, Percent, Positive, Spec
 from gridhelm.models.core.units import Quantity
-from gridhelm.models.core.values import SeriesRef, TimeOfUse, Value, varying_keys
+from gridhelm.models.core.values import SeriesRef, Value, check_table, varying_keys
 from gridhelm.models.settings.control import Risk
 from gridhelm.models.site import Site
 
@@ -124,8 +124,7 @@ def _check_used(site: Site, path: KeyPath, name: str, used: set[str]) -> None:
 
 
 def _check_value(site: Site, path: KeyPath, value: Value, quantity: Quantity) -> None:
-    if isinstance(value, TimeOfUse):
-        value.check_gives(quantity, path)
+    check_table(value, quantity, path)
     if isinstance(value, SeriesRef):
         _check_known(site, path, value.series)
         if (series := site.series[value.series]).conversion.quantity != quantity:

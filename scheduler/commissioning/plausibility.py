@@ -136,7 +136,7 @@ class _Plausibility:
 
     def price(self, subject: str, value: Value) -> Iterator[Finding]:
         """By the median, so that real spikes pass. An offset would hide a series that is far too small."""
-        bare = value.model_copy(update={"offset": 0}) if isinstance(value, SeriesRef) else value
+        bare = value.model_copy(update={"addend": 0}) if isinstance(value, SeriesRef) else value
         for values in self._values(bare):
             usual = float(np.median(np.abs(values)))
             is_tiny = isinstance(value, SeriesRef) and 0 < usual < _LEAST_PRICE

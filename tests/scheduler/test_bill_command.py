@@ -104,7 +104,7 @@ def test_the_installer_takes_the_rate_along(tmp_path, monkeypatch):
 
 
 def template_bill(folder, template, first, end, usual_kw, peaks_kw):
-    """The market's price is 100 EUR/MWh. Peaks last a quarter of an hour from a local time."""
+    """The market's price is 100 a MWh. Peaks last a quarter of an hour from a local time."""
     path = TEMPLATES[template][0]
     (folder / "site.yaml").write_text(path.read_text())
     if path.with_suffix(".json").exists():
@@ -135,7 +135,8 @@ def test_the_norwegian_band_takes_three_days_highest_hours(tmp_path, third_kw, f
     """Hours of 7, 5 and 2.75 or 3 kW; a second of 6 kW on the first day does not count. The 14th is Ascension Day."""
     peaks = {"2026-05-13T02:00": 25, "2026-05-13T03:00": 21, "2026-05-14T12:00": 17, "2026-05-15T02:00": third_kw}
     bill = template_bill(tmp_path, "norway", "2026-05-13", "2026-05-16", 1, peaks)["bill"]
-    assert (bill["peak"], bill["energy"]) == approx((fee, 32 * 1.05 + (40 + 6 + 5 + 4 + (third_kw - 1) / 4) * 0.9))
+    by_day_kwh, by_night_kwh = 32, 40 + 6 + 5 + 4 + (third_kw - 1) / 4
+    assert (bill["peak"], bill["energy"]) == approx((fee, by_day_kwh * (0.125 + 0.36) + by_night_kwh * (0.125 + 0.21)))
 
 
 def test_flemish_months_add_up_to_the_yearly_price_on_their_mean(tmp_path):
