@@ -6,6 +6,7 @@ import time
 import pytest
 from typer.testing import CliRunner
 
+from gridhelm.adapters.config.site_file import load_site
 from gridhelm.models.core.errors import InputError, PlanningError, ServiceError
 from gridhelm.models.core.timeline import iso
 from gridhelm.scheduler.cli import operating, status
@@ -13,6 +14,7 @@ from gridhelm.scheduler.cli.main import build_app
 from gridhelm.scheduler.daemon import Daemon, SimulatedClock
 from gridhelm.scheduler.daemon.cycles.worker import SolverWorker
 from tests.commands import gridhelm
+from tests.rates import flat_demand, rate, write_meter, write_site
 from tests.scheduler.daemon.live import Bystander, mqtt_section
 from tests.scheduler.daemon.reference import at, make_site, site_document
 
@@ -81,13 +83,37 @@ def test_a_monitor_can_tell_the_state_by_the_exit_status(invoke, mosquitto, tmp_
         assert {outcome.json["state"] for outcome in outcomes} == {"offline" if age_s else state}
 
 
-def test_a_reload_to_another_prefix_takes_leave_of_the_old_one_and_a_new_name_is_refused(
-    tmp_path, mosquitto, monkeypatch
-):
-    def no_worker(_):
+@pytest.fixture
+def no_worker(monkeypatch):
+    def refuse(_):
         raise PlanningError("none is needed here")
 
-    monkeypatch.setattr(SolverWorker, "prepare", no_worker)
+    monkeypatch.setattr(SolverWorker, "prepare", refuse)
+
+
+@pytest.mark.usefixtures("no_worker")
+def test_a_reload_reads_the_rates_file_again_and_keeps_the_old_rate_if_that_is_broken(tmp_path, mosquitto):
+    def load(document):
+        tariff = {"initial_kw": {"flat_demand": 60}}
+        return load_site(write_site(tmp_path, document, tariff=tariff, name="farm", mqtt=mqtt_section(mosquitto)))
+
+    def cost_after(document):
+        daemon.reload(lambda: load(document))
+        daemon.settle()
+        return daemon.status["peaks"][0]["cost"]
+
+    write_meter(tmp_path / "meter.csv", "2026-06-09", [10] * 48)
+    site = load(rate(0.1) | flat_demand(5))
+    with Bystander(mosquitto) as broker, Daemon(site, tmp_path, SimulatedClock(at("10:00"))) as daemon:
+        broker.ready()
+        daemon.connect()
+        assert cost_after('{"name": ') == 300
+        assert "no complete JSON" in broker.problem("site_file")
+        assert cost_after(rate(0.1) | flat_demand(8)) == 480
+
+
+@pytest.mark.usefixtures("no_worker")
+def test_a_reload_to_another_prefix_takes_leave_of_the_old_one_and_a_new_name_is_refused(tmp_path, mosquitto):
     site, moved = (make_site(mqtt=mqtt_section(mosquitto, prefix=prefix)) for prefix in ("gridhelm", "gridhelm/new"))
     with Bystander(mosquitto) as broker, Daemon(site, tmp_path, SimulatedClock(at("10:00"))) as daemon:
         broker.ready()
