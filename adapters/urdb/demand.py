@@ -19,12 +19,13 @@ def demand_charges(remarks: Remarks, *, needs_billed_demand: bool, follows_calen
     if needs_billed_demand and FLAT not in flat:
         looks_back = looks_back | {FLAT: {"price": 0}}
     charges = looks_back | by_time
+    field = "lookbackpercent" if remarks.record.number("lookbackpercent") else "demandratchetpercentage"
     if ratchet and flat and by_time:
-        remarks.note("lookbackpercent", "is applied to the flat demand charge, and not to those by time of use")
+        remarks.note(field, "is applied to the flat demand charge, and not to those by time of use")
     for name, terms in looks_back.items() if ratchet else ():
         if len({month for window in terms.get("when", ()) for month in window["months"]}) in range(1, 12):
             why = "looks back from one season's demand charge into another's"
-            remarks.refuse("lookbackpercent", why, "each season looks back on its own months")
+            remarks.refuse(field, why, "each season looks back on its own months")
         charges[name] = terms | ratchet
     if any(
         tier.get("rate") or tier.get("adj") for p in remarks.record.structure("coincidentratestructure") for tier in p
@@ -90,22 +91,32 @@ def _prices(remarks: Remarks, field: str, unit_field: str, period: int) -> Keys:
 
 
 def _ratchet(remarks: Remarks) -> Keys:
-    record = remarks.record
-    share, months = record.number("lookbackpercent"), record.number("lookbackrange")
-    pct = round(100 * share if share <= 1 else share, 6)
-    if {round(100 * each if each <= 1 else each, 6) for each in record.monthly("demandratchetpercentage")} - {0, pct}:
-        why = "does not say how far it looks back. Give 'lookbackpercent' and 'lookbackrange' in its place"
-        remarks.refuse("demandratchetpercentage", why)
+    """Newer rates give it in the three `lookback` fields, and older ones as a share for each month."""
+    record, field = remarks.record, "lookbackpercent"
+    pct, months = _as_pct(record.number(field)), record.number("lookbackrange")
+    by_month = [_as_pct(share) for share in record.monthly("demandratchetpercentage")]
+    if len({pct, *by_month} - {0}) > 1:
+        why = "gives the ratchet more than one percentage"
+        remarks.refuse("demandratchetpercentage", why, "'lookbackpercent' holds" if pct else "there is no ratchet")
+    elif not pct:
+        field, pct = "demandratchetpercentage", max(by_month)
     if not pct:
         return {}
     if not 0 < pct <= 100 or months not in range(MOST_PAST_PERIODS + 1):
-        raise InputError(f"{record.named('lookbackpercent')} must be a fraction, and 'lookbackrange' 0 to 60 months.")
-    marked = sum(map(bool, record.monthly("lookbackmonths")))
-    if 0 < marked < 12:
-        remarks.refuse("lookbackmonths", "looks back on some months of the year only", "all months count")
-    elif not (marked or months):
-        remarks.note("lookbackpercent", f"has no 'lookbackrange', so it looks back {_REST_OF_YEAR} months")
-    return {"ratchet": {"pct": pct, "months": int(months) or _REST_OF_YEAR}}
+        raise InputError(f"{record.named(field)} must be a fraction, and 'lookbackrange' 0 to 60 months.")
+    marks = record.monthly("lookbackmonths") if field == "lookbackpercent" else by_month
+    set_in = [month for month, mark in enumerate(marks, start=1) if mark]
+    ratchet: Keys = {"pct": pct, "months": int(months) or _REST_OF_YEAR}
+    if not months:
+        remarks.note(field, f"has no 'lookbackrange', so it looks back {_REST_OF_YEAR} months")
+    if 0 < len(set_in) < 12:
+        remarks.note(field, f"looks back on the peaks of months {', '.join(map(str, set_in))}, and holds in all months")
+        ratchet["set_in"] = set_in
+    return {"ratchet": ratchet}
+
+
+def _as_pct(share: float) -> float:
+    return round(100 * share if share <= 1 else share, 6)
 
 
 def _interval(remarks: Remarks) -> Keys:

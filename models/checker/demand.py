@@ -37,7 +37,8 @@ class DemandAudit:
         given = [(None, kw) for kw in terms.initial_kw] if tally is None else [(p.at, p.kw) for p in tally.peaks]
         first.update({place if at is None else self._local(at).date(): kw for place, (at, kw) in enumerate(given)})
         past_kw = list(terms.past_kw if tally is None else tally.past_kw)
-        paid = 0 if tally is None else self._price(self._billed_kw(self._measured_kw(first), past_kw))
+        month = self._fifteenth(step_days[0]).month
+        paid = 0 if tally is None else self._price(self._billed_kw(self._measured_kw(first), past_kw, month))
 
         for step, mean_kw in self._counted_means(np.maximum(power_kw, 0).tolist()):
             day, period = step_days[step], self._period(step_days[step])
@@ -46,9 +47,9 @@ class DemandAudit:
         if terms.billed_in:
             charged &= {self._period(day) for day in set(step_days) if self._fifteenth(day).month in terms.billed_in}
         least = most = 0.0
-        for period, of_days in peaks_kw.items():
+        for later, (period, of_days) in enumerate(peaks_kw.items()):
             if period in charged:
-                billed_kw = self._billed_kw(self._measured_kw(of_days), past_kw)
+                billed_kw = self._billed_kw(self._measured_kw(of_days), past_kw, month + later)
                 least += self._price(max(billed_kw - tolerance_kw, 0)) - paid
                 most += self._price(billed_kw + tolerance_kw) - paid
             past_kw, paid = [self._measured_kw(of_days), *past_kw], 0
@@ -57,9 +58,12 @@ class DemandAudit:
     def _measured_kw(self, of_days: dict[object, float]) -> float:
         return sum(sorted(of_days.values(), reverse=True)[: self._terms.peaks]) / self._terms.peaks
 
-    def _billed_kw(self, measured_kw: float, past_kw: list[float]) -> float:
-        ratchet = self._terms.ratchet
-        floors_kw = [kw * ratchet.pct / 100 for kw in past_kw[: ratchet.months]] if ratchet else []
+    def _billed_kw(self, measured_kw: float, past_kw: list[float], month: int) -> float:
+        floors_kw = []
+        if ratchet := self._terms.ratchet:
+            for age, kw in enumerate(past_kw[: ratchet.months], start=1):
+                if not ratchet.set_in or (month - age - 1) % 12 + 1 in ratchet.set_in:
+                    floors_kw.append(kw * ratchet.pct / 100)
         return max(measured_kw, self._terms.min_kw, *floors_kw)
 
     def _price(self, billed_kw: float) -> float:

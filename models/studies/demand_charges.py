@@ -84,8 +84,13 @@ class StudyDemandCharge:
             return []
         if self._terms.period == "day":  # the days have no order, so any may come just before
             return periods
-        places = range(place - self._terms.ratchet.months, place)
-        return [periods[other % len(periods)] for other in places if other >= 0 or self._calendar.repeats]
+        ratchet, months = self._terms.ratchet, self._calendar.months
+        places = [
+            other % len(periods)
+            for other in range(place - ratchet.months, place)
+            if other >= 0 or self._calendar.repeats
+        ]
+        return [periods[other] for other in places if not ratchet.set_in or months[other].number in ratchet.set_in]
 
     def _column(self, lower: float = 0) -> int:
         return int(self._parts.add_columns(1, lower, np.inf)[0])

@@ -76,8 +76,8 @@ class DemandCharge(MeteredDemand):
         tally, is_charged = self.tally_at(usage.tallies, timeline.start), self.charged_steps(timeline, usage.tallies)
         paid = terms.cost(self.billed_kw(tally)) if self.name in usage.tallies else 0
         costs, closing_tallies = np.zeros(len(timeline)), []
-        for _, _, steps in self.periods.split(timeline):
-            peaks, floor_kw = tally.peaks, terms.floor_kw(tally.past_kw)
+        for start, end, steps in self.periods.split(timeline):
+            peaks, floor_kw = tally.peaks, self.floor_kw(tally)
             if is_charged[steps].any():
                 due = terms.cost(self.billed_kw(tally))
                 costs[steps.start + is_charged[steps].argmax()], paid = due - paid, due
@@ -92,8 +92,8 @@ class DemandCharge(MeteredDemand):
                     due = terms.cost(max(terms.measured_kw(peak.kw for peak in peaks), floor_kw))
                     costs[step], paid = costs[step] + due - paid, due
             costs[steps] *= is_charged[steps].any()
-            closing_tallies.append(tally := Tally(peaks=peaks, past_kw=tally.past_kw))
-            tally, paid = Tally(past_kw=(self.measured_kw(tally), *tally.past_kw)), 0
+            closing_tallies.append(tally := Tally(period_start=start, peaks=peaks, past_kw=tally.past_kw))
+            tally, paid = Tally(period_start=end, past_kw=(self.measured_kw(tally), *tally.past_kw)), 0
         return costs, closing_tallies
 
 

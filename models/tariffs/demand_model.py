@@ -88,8 +88,8 @@ class DemandModel:
     def _least_billed_kw(self, problem: Inputs) -> Floats:
         """With no more import from now on."""
         tally = self._tally(problem)
-        past_kw = [self._charge.measured_kw(tally), *tally.past_kw]
-        later_kw = (self._terms.floor_kw([*[0] * later, *past_kw]) for later in range(self._count - 1))
+        measured_kw = self._charge.measured_kw(tally)
+        later_kw = (self._charge.floor_kw(tally, [*[0] * later, measured_kw]) for later in range(self._count - 1))
         return np.array([self._charge.billed_kw(tally), *later_kw], dtype=float)
 
     def _due(self, problem: Inputs) -> Floats:
@@ -100,6 +100,9 @@ class DemandModel:
     def _is_charged(self, problem: Inputs) -> Floats:
         charged = self._charge.charged_steps(problem.timeline, problem.states[self._grid].tallies)
         return np.minimum(np.bincount(self._charge.periods.of_steps(problem.timeline), charged), 1.0)
+
+    def _sets_ratchet(self, problem: Inputs) -> Floats:
+        return np.array([self._charge.sets_ratchet(problem.timeline.start, each) for each in range(self._count)], float)
 
     def _intervals(self, problem: Inputs) -> tuple[Intervals, Ints, Ints]:
         """With each piece's layer, and the number of steps by which it lies before its interval's last."""
@@ -161,6 +164,8 @@ class DemandModel:
         assert ratchet is not None
         billed = block.variable(self._key("billed"), lower=least, size=self._count)
         block.at_most(self._key("billed_as_measured"), measured, billed)
+        if ratchet.set_in:
+            measured = self._by_period("sets_ratchet", self._sets_ratchet) * measured
         for lag in range(1, min(ratchet.months + 1, self._count)):
             block.at_most(self._key(f"ratchet{lag}"), ratchet.pct / 100 * measured[:-lag], billed[lag:])
         return billed

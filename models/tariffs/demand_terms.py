@@ -34,11 +34,16 @@ class Band(Spec):
     """The whole fee of a period whose billed demand is in this band."""
 
 
+_Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], Field(min_length=1)]
+
+
 class Ratchet(Spec):
     """Billed demand is at least `pct` of the highest measured demand of the `months` periods before."""
 
     pct: Percent
     months: Annotated[int, Field(ge=1, le=MOST_PAST_PERIODS, strict=True)]
+    set_in: _Months | None = None
+    """Only billing months whose 15th day lies in these months are looked back on. Absent: all."""
 
 
 def _listed(value: object) -> object:
@@ -75,7 +80,7 @@ class DemandTerms(Spec):
     """The peak already set in the first period, or the peaks of its earlier days."""
     past_kw: _Demands = ()
     """The measured demand of the periods before that one, newest first."""
-    billed_in: Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], Field(min_length=1)] | None = None
+    billed_in: _Months | None = None
     """Only billing months whose 15th day lies in these months are charged, though all are metered. Absent: all."""
 
     @model_validator(mode="after")
@@ -114,6 +119,10 @@ class DemandTerms(Spec):
             raise SpecError(("initial_kw",), "with one peak it is one number. Earlier periods go in 'past_kw'")
         if self.billed_in and self.period != "month":
             raise SpecError(("billed_in",), "it chooses among billing months. For days, give 'months' in 'when'")
+        if self.ratchet and self.ratchet.set_in and self.period != "month":
+            raise SpecError(
+                ("ratchet", "set_in"), f"it chooses among billing months, and the period is a {self.period}"
+            )
         if self.past_kw and not self.ratchet:
             raise SpecError(("past_kw",), "only a 'ratchet' looks back. Add one, or give this period's as 'initial_kw'")
         return self
@@ -137,7 +146,7 @@ class DemandTerms(Spec):
         return sum(sorted(daily_peaks_kw)[-self.peaks :]) / self.peaks
 
     def ratchet_kw(self, past_kw: Sequence[float]) -> float:
-        """The least billed demand that earlier periods leave, given newest first."""
+        """The least billed demand that earlier periods leave, given newest first. `set_in` is the caller's to apply."""
         return self.ratchet.pct / 100 * max(past_kw[: self.ratchet.months], default=0) if self.ratchet else 0
 
     def floor_kw(self, past_kw: Sequence[float]) -> float:

@@ -1,6 +1,6 @@
 """How a demand charge stands: what counts for it, what is billed so far, and up to which level import is free."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -86,15 +86,33 @@ class MeteredDemand(Charge):
         return self.terms.when is None or any(month in window.months for window in self.terms.when for month in months)
 
     def _is_billed_in(self, moment: float) -> bool:
-        middle = self.periods.start(moment) + 14.5 * DAY
-        return not self.terms.billed_in or local_date(middle, self.periods.zone).month in self.terms.billed_in
+        return not self.terms.billed_in or self._month(moment) in self.terms.billed_in
+
+    def sets_ratchet(self, moment: float, later: int = 0) -> bool:
+        """Whether the ratchet looks back on the period that is so many after that of a moment."""
+        ratchet = self.terms.ratchet
+        return not (ratchet and ratchet.set_in) or self._month(moment, later) in ratchet.set_in
+
+    def _month(self, moment: float, later: int = 0) -> int:
+        """That of a billing month's 15th day."""
+        return local_date(self.periods.start(moment, later) + 14.5 * DAY, self.periods.zone).month
+
+    def floor_kw(self, tally: Tally, newer_kw: Sequence[float] = ()) -> float:
+        """The least billed demand of the tally's period, or of the one that follows `newer_kw`.
+
+        Those are the measured demands from the tally's own period on, newest first.
+        """
+        past_kw, start = [*newer_kw, *tally.past_kw][: self.terms.periods_looked_back], tally.period_start or 0
+        return self.terms.floor_kw(
+            [kw * self.sets_ratchet(start, len(newer_kw) - age) for age, kw in enumerate(past_kw, start=1)]
+        )
 
     def measured_kw(self, tally: Tally) -> float:
         return self.terms.measured_kw(peak.kw for peak in tally.peaks)
 
     def billed_kw(self, tally: Tally) -> float:
         """If the period ended now."""
-        return max(self.measured_kw(tally), self.terms.floor_kw(tally.past_kw))
+        return max(self.measured_kw(tally), self.floor_kw(tally))
 
     def today_and_other_days_kw(self, tally: Tally, now: float) -> tuple[float, list[float]]:
         """Today's peak, and as many of the other days' as the demand is the mean of, highest first."""
@@ -108,7 +126,7 @@ class MeteredDemand(Charge):
 
         Of several peaks, one day may not use up what a band or a floor leaves for the days to come.
         """
-        terms, floor_kw = self.terms, self.terms.floor_kw(tally.past_kw)
+        terms, floor_kw = self.terms, self.floor_kw(tally)
         today_kw, others_kw = self.today_and_other_days_kw(tally, now)
         set_kw, higher_days_kw = max(today_kw, others_kw[-1], planned_kw), sum(others_kw[:-1])
         free_kw = terms.free_up_to_kw(max((set_kw + higher_days_kw) / terms.peaks, floor_kw))
@@ -127,7 +145,7 @@ class MeteredDemand(Charge):
         terms, added = self.terms, 0.0
         for later in range(terms.periods_looked_back)[:periods]:
             without_kw, with_kw = (
-                max(usual_kw, terms.floor_kw([*[0] * later, this_kw, *tally.past_kw])) for this_kw in (0, measured_kw)
+                max(usual_kw, self.floor_kw(tally, [*[0] * later, this_kw])) for this_kw in (0, measured_kw)
             )
             added += terms.cost(with_kw) - terms.cost(without_kw)
         return added

@@ -83,6 +83,31 @@ def test_the_window_the_ratchet_and_what_is_set_already(tmp_path):
     assert load_site(tmp_path / "site.yaml").grids["grid"].demand_charges["flat_demand"].interval == 1800
 
 
+MARCH_AND_JUNE = [month in (3, 6) for month in range(1, 13)]
+RATCHETS = {
+    "none, in zeros": (
+        {"lookbackpercent": 0, "lookbackrange": 0, "lookbackmonths": [False] * 12, "demandratchetpercentage": [0] * 12}
+        | {"coincidentratestructure": [[{"rate": 0}]], "coincidentrateschedule": hours(), "coincidentrateunit": "kW"},
+        [100, 80, 10],
+    ),
+    "all months": ({"lookbackpercent": 0.5, "lookbackrange": 11, "lookbackmonths": [False] * 12}, [200, 200, 200]),
+    "some months": ({"lookbackpercent": 0.5, "lookbackrange": 0, "lookbackmonths": MARCH_AND_JUNE}, [100, 80, 40]),
+    "the older field": ({"demandratchetpercentage": [0.35] * 12}, [140, 140, 140]),
+    "the older field in some months": ({"demandratchetpercentage": [0.9 * on for on in MARCH_AND_JUNE]}, [100, 80, 72]),
+}
+
+
+@pytest.mark.parametrize(("fields", "billed_kw"), RATCHETS.values(), ids=RATCHETS)
+def test_the_ways_to_give_a_ratchet(tmp_path, fields, billed_kw):
+    """From March to July the peaks are 60, 400, 100, 80 and 10 kW."""
+    write_meter(tmp_path / "meter.csv", "2026-05-31", [100] * 24 + [80] * 720 + [10] * 24)
+    tariff = {"past_kw": [400, 60]} if billed_kw[-1] > 10 else {}
+    site = write_site(tmp_path, rate(0) | flat_demand(1) | fields, tariff=tariff)
+    for command in (["bill"], ["backtest", "--policy=hindsight"]):
+        lines = gridhelm(*command, site, "--from=2026-05-31", "--to=2026-07-02", "--json").json["bill_lines"]
+        assert [line["cost"] for line in lines if line["kind"] == "peak"] == pytest.approx(billed_kw)
+
+
 SEASONS = rate(0) | flat_demand(3, 8, months=[0] * 5 + [1] * 4 + [0] * 3)
 
 
@@ -143,8 +168,7 @@ REFUSED = {
     "coincidentratestructure": FULL | {"coincidentratestructure": [[{"rate": 3}]]},
     "flatDemandUnits": FULL | {"flatDemandUnits": "kVA"},
     "demandrateunit": FULL | {"demandrateunit": "hp"},
-    "demandratchetpercentage": FULL | {"demandratchetpercentage": [0.5] * 12},
-    "lookbackmonths": FULL | {"lookbackpercent": 0.5, "lookbackmonths": [True] + [False] * 11},
+    "demandratchetpercentage": FULL | {"demandratchetpercentage": [0.5] * 6 + [0.8] * 6},
     "demandwindow": FULL | {"demandwindow": 7},
     "flatdemandstructure": FULL | flat_demand(-2),
     "energyratestructure": rate(tiers("kWh", (10, 0.1), (None, 0.2)), 0.3, weekday=NOON),

@@ -57,7 +57,7 @@ class OpenPeak:
 
     def _costs(self, measured_kw: Floats) -> Floats:
         charge, terms, top_kw = self.charge, self.charge.terms, float(measured_kw.max()) + 1
-        floor_kw = terms.floor_kw(self.tally.past_kw)
+        floor_kw = charge.floor_kw(self.tally)
         sides_kw = [edge_kw + side * BAND_TOLERANCE_KW for edge_kw in terms.edges_kw for side in (0.9, 1.1)]
         knots_kw = sorted({0, floor_kw, top_kw, *sides_kw})
         costs = np.interp(measured_kw, knots_kw, [terms.cost(max(kw, floor_kw)) for kw in knots_kw])

@@ -97,7 +97,8 @@ class PeakShaver:
                     continue
                 tally, end = present, min(periods.end(start), snapshot.ends_at or periods.end(start))
                 if gone := periods.number(start) - periods.number(snapshot.now):
-                    tally = Tally(past_kw=(*[0.0] * (gone - 1), charge.measured_kw(present), *present.past_kw))
+                    past_kw = (*[0.0] * (gone - 1), charge.measured_kw(present), *present.past_kw)
+                    tally = Tally(period_start=periods.start(start), past_kw=past_kw)
                 first, beyond, last = wall_clock(np.array([start, timeline.end, end - 1]), timeline.zone) // DAY
                 days_left, later_days = last + 1 - first, np.arange(beyond, last + 1 if end > timeline.end else 0)
                 if (key := (charge.name, pool, days_left, later_days.tobytes())) not in self._later:

@@ -229,6 +229,7 @@ def test_limits_may_vary():
         ({"price": 1, "period": "day", "peaks": 3}, "each day has one peak"),
         ({"price": 1, "initial_kw": [3, 4]}, "with one peak it is one number"),
         ({"price": 1, "past_kw": [3]}, "only a 'ratchet' looks back"),
+        ({"price": 1, "period": "day", "ratchet": {"pct": 50, "months": 1, "set_in": [7]}}, "among billing months"),
     ],
 )
 def test_contradictory_keys_are_refused_with_their_cause(charge, cause):
@@ -244,6 +245,7 @@ def test_contradictory_keys_are_refused_with_their_cause(charge, cause):
         ({}, {"holidays": {"subdivision": "BY"}}, "needs the 'country'"),
         ({"max_import_kw": {"default": 9, "periods": [{"price": 5}]}}, {}, "write 'value' here"),
         ({"max_import_kw": {"default": 9, "periods": [{"value": -5}]}}, {}, "at least 0"),
+        ({"max_import_kw": {"series": "demand", "offset": {"default": 9, "periods": []}}}, {}, "only a price can add"),
         ({"max_import_kw": {"default": 9, "periods": [{"from": "10:00"}]}}, {}, "either 'price', or 'value'"),
         ({"meter_series": "demand"}, {}, "have an 'actual' source"),
     ],

@@ -66,6 +66,8 @@ def random_terms(random):
             "past_kw": random.uniform(0, 90, random.integers(0, 5)).tolist(),
         },
     ]
+    if terms["period"] == "month" and terms["interval"] in ("5min", "30min", "1h"):
+        optional[-1]["ratchet"]["set_in"] = list(range(1 + (terms["interval"] == "1h"), 13, 2))
     if terms["period"] == "month" and terms["peaks"] == 1 and terms["interval"] in ("15min", "1h", "2h"):
         terms["billed_in"] = list(range(1 + (terms["interval"] == "1h"), 13, 2))
     return terms | {key: value for keys in optional if random.random() < 0.5 for key, value in keys.items()}
