@@ -78,7 +78,7 @@ def _needed_pct(site: Site, problem: Inputs, name: str) -> Floats:
     levels_pct, filling_s = _filling_s(store)
     margin = min(_MARGIN, every / 8)
     due = store.full_charge_due(state, timeline.start)
-    soonest = timeline.start + np.interp(state.soc_pct, levels_pct, filling_s) - 1
+    soonest = timeline.start + float(np.interp(state.soc_pct, levels_pct, filling_s)) - 1
     if due <= timeline.end and (gentle_pct := _levels_below_peaks_pct(site, problem, name)) is not None:
         fulls = np.flatnonzero(gentle_pct >= levels_pct[-1] - FULL_WITHIN_PCT / 2)
         gently_full_at = ends[fulls[0]] if len(fulls) else np.inf
