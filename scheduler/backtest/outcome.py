@@ -21,6 +21,8 @@ from gridhelm.scheduler.backtest.record import RecordedSeries
 
 _SOLVED_ONLY = ("energy_value", "marginal_price", "peak_kw")
 _NOTICED_OVERLOAD = 0.01
+_NOTICED_SHORTFALL_PCT = 0.1
+"""Of a final level. A store that begins a few seconds late ends a hair short."""
 
 
 class PlayedStep(NamedTuple):
@@ -52,7 +54,8 @@ def outcome(
         plan = certify(
             without_limits(site), plan, Context(states, _held(lasting, timeline, fine), available, rolling=True)
         )
-        plan = _by_step(site, replace(plan, violations=(*plan.violations, *_overloads(site, plan))), record)
+        noticed = (v for v in plan.violations if v.rule != "soc_final_pct" or v.amount > _NOTICED_SHORTFALL_PCT)
+        plan = _by_step(site, replace(plan, violations=(*noticed, *_overloads(site, plan))), record)
     planned_kw = {name: [s.planned[name].power_kw if name in s.planned else 0.0 for s in steps] for name in site.stores}
     stores = {name: plan.assets[name] | {"planned_kw": np.array(row)} for name, row in planned_kw.items()}
     return replace(plan, assets={**plan.assets, **stores})
