@@ -145,6 +145,8 @@ class StateEstimator:
                 continue
             flows[name] = Reading(power_kw=power_kw, running=state.running)
             if "shed_kw" in self._site.assets[name].setpoint_fields:
+                if lease and not telemetry.has_reported(name, lease.changed_at, any_field=True):
+                    measured = Reading()
                 shift_kw = told.shift_kw if measured.shift_kw is None else measured.shift_kw
                 shed_kw = told.shed_kw if measured.shed_kw is None else measured.shed_kw
                 flows[name] = Reading(power_kw=power_kw, shift_kw=shift_kw, shed_kw=shed_kw)
