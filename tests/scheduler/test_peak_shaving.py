@@ -166,6 +166,12 @@ class TestInClosedLoop:
         happened = closed_loop(empty, history(busy_week, day()), 12)
         assert happened.assets["grid"]["power_kw"].max() == pytest.approx(20)
 
+    def test_nor_up_to_one_from_before_the_span_that_is_billed(self):
+        prices = {"default": 0.1, "periods": [{"from": "02:00", "to": "04:00", "price": 0.12}]}
+        meter = grid(prices, demand_charges={"it": {"price": 10, "interval": "1h"}}, billing_day=20)
+        decision = decide(site(meter), fridays(h3=90), battery={"soc_pct": 0})
+        assert decision.plan.assets["grid"]["power_kw"].max() < 21  # what the forecast of the load alone comes to
+
     def test_with_no_history_it_does_no_harm(self):
         new, series = site(grid(0.1, peak_price=10), schedule=FEW_HOURS), {"demand": recorded(actual=day(h3=60))}
         assert closed_loop(new, series, 6).assets["grid"]["power_kw"].max() <= 60

@@ -140,9 +140,9 @@ class PeakShaver:
         peak, site = defence.peak, self._site
         free_kw = peak.free_kw()
         sure_kw = max(free_kw, peak.later.trading_kw, paths.kw[peak.steps].max(axis=0).min())
-        opened = max(peak.charge.periods.start(peak.start), snapshot.now - HISTORY_DAYS * DAY)
-        if peak.charge.terms.peaks > 1:
-            opened = midnight(local_date(peak.start, site.zone), site.zone)
+        # Days before the tally began are not on this bill, as in a backtest that starts in mid-period.
+        metered = [day.at for day in peak.tally.peaks if day.at is not None and peak.charge.terms.peaks == 1]
+        opened = midnight(local_date(min([*metered, peak.start]), site.zone), site.zone)
         interval = max(peak.charge.metering.interval, site.schedule.step)
         if sure_kw < defence.level_kw and opened + interval <= snapshot.now:
             so_far = Timeline.regular(opened, snapshot.now - (snapshot.now - opened) % interval, interval, site.zone)
