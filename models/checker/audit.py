@@ -65,7 +65,7 @@ class Audit(Inspection):
         for self.name, asset in site.assets.items():
             if asset.type not in RULES:
                 raise PlanningError(
-                    f"the checker has no rules for a {asset.type}, so no plan with '{self.name}' can pass"
+                    f"the checker has imported no rules for the type '{asset.type}', so '{self.name}' cannot pass"
                 )
             self.state = context.states[self.name]
             self.available = context.available.get(self.name, np.full(len(self.hours), self.state.available))

@@ -115,6 +115,11 @@ class Situation:
         price = float(self.prices(bus)[self.step])
         return None if np.isnan(price) else price
 
+    def is_beyond_energy_prices(self, bus: str, worth: float) -> bool:
+        """Whether a demand charge applies, and a kWh is worth far more than the tariff ever asks for one."""
+        has_demand_charge = any(grid.on_demand(self.site.facts) for grid in self.grids(bus).values())
+        return has_demand_charge and worth > 2 * float(self._tariff(bus).max())
+
     def while_worth(self, bus: str) -> str:
         """A clause such as ' while heat is worth 0.08 EUR/kWh', or nothing if that is not known."""
         price = self.price(bus)

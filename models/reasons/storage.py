@@ -30,7 +30,8 @@ def stored_energy_note(now: Situation, name: str) -> str:
     value = float(now.rounded(now.plan.assets[name]["energy_value"])[now.step])
     if abs(value) > now.highest_real_price:
         return f"{'Stored energy' if value > 0 else 'Room in the store'} is beyond price: it lessens a violation."
-    return f"Stored energy is worth {now.per_kwh(value)}."
+    cause = ", which counts the peak charge" if now.is_beyond_energy_prices(now.site.stores[name].bus, value) else ""
+    return f"Stored energy is worth {now.per_kwh(value)}{cause}."
 
 
 def _charging(now: Situation, name: str, store: Store, power_kw: float) -> Reason:

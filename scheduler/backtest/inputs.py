@@ -11,6 +11,7 @@ from gridhelm.models.control.decision import HISTORY, LOOK_AHEAD
 from gridhelm.models.core.issues import Issue, RevisedSeries, Revisions
 from gridhelm.models.core.samples import SeriesData
 from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.core.values import SeriesRef
 from gridhelm.models.settings.feeds import Feed
 from gridhelm.models.site import Site
 
@@ -35,7 +36,7 @@ def read_inputs(site: Site, timeline: Timeline) -> BacktestInputs:
         if (source := reader.sources.get((name, "forecast"))) and (issues := source.issues(start, end)):
             revisions = Revisions.of(issues, Timeline.aligned(start, end, site.schedule.step, site.zone).edges)
             series[name] = RevisedSeries(data.forecast, data.actual, revisions=revisions)
-    return BacktestInputs(series, tuple(_hindsight(site, reader, timeline)))
+    return BacktestInputs(series, (*_unmeasured_loads(site), *_hindsight(site, reader, timeline)))
 
 
 def _reader(site: Site) -> SeriesReader:
@@ -56,6 +57,12 @@ def _reader(site: Site) -> SeriesReader:
         return RecordedFeed(service, site.zone, records)
 
     return SeriesReader(site, open_feed)
+
+
+def _unmeasured_loads(site: Site) -> Iterator[str]:
+    for name in dict.fromkeys(load.demand.series for load in site.loads.values() if isinstance(load.demand, SeriesRef)):
+        if site.series[name].actual is None:
+            yield f"series.{name} has no 'actual' source, so its forecast stands in for what the load really drew."
 
 
 def _hindsight(site: Site, reader: SeriesReader, timeline: Timeline) -> Iterator[str]:

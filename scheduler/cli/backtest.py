@@ -11,7 +11,7 @@ from gridhelm.scheduler.cli.common import ClusterOption, CsvOption, JsonOption, 
 if TYPE_CHECKING:
     from gridhelm.scheduler.backtest.batch import BacktestCase, BacktestResult
 
-_POLICIES = "stochastic, deterministic, paper, idle, rule or hindsight."
+_POLICIES = "stochastic, deterministic, paper, idle, rule, peak-rule or hindsight."
 
 
 def command(

@@ -54,7 +54,7 @@ def test_every_type_has_rules_and_is_tried_here():
 
 def test_a_type_without_rules_never_passes(monkeypatch):
     monkeypatch.delitem(RULES, "converter")
-    with pytest.raises(PlanningError, match="no rules for a converter"):
+    with pytest.raises(PlanningError, match="no rules for the type 'converter'"):
         checked_plan(solved())
 
 

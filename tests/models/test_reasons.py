@@ -139,6 +139,17 @@ def test_a_tariff_is_quoted_as_billed_and_never_as_the_gain_from_relieving_a_lim
     )
 
 
+@pytest.mark.parametrize(
+    ("peak_price", "ending"), [(9, "9.2 EUR/kWh, which counts the peak charge."), (0, "0.2 EUR/kWh.")]
+)
+def test_a_worth_beyond_the_energy_prices_names_the_peak_charge(peak_price, ending):
+    battery = BATTERY | {"soc_initial_pct": 10, "charge_efficiency": 1, "discharge_efficiency": 1}
+    case = Solved(
+        {"grid": GRID | {"peak_price": peak_price}, "house": HOUSE, "battery": battery}, price=[0.2], load=[20]
+    )
+    assert f"Stored energy is worth {ending}" in case.why("battery")[1]
+
+
 def test_a_store_that_waits_for_the_sun_quotes_no_import_price_for_it():
     assets = {"grid": GRID | {"export_price": 0.05}, "house": HOUSE, "pv": PV, "battery": BATTERY}
     case = Solved(assets, price=[0.3, 0.3, 0.3, 0.3], load=[20] * 4, pv=[0, 40, 20, 0])
