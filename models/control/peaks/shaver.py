@@ -59,13 +59,13 @@ class PeakShaver:
             paths = self._paths(problem, ensemble, peaks, locked_kwh)
             stored_kwh = sum(deliverable_kwh(store, snapshot.assets[name].soc_pct) for name, store in stores.items())
             chosen = defences(peaks, paths, pool, stored_kwh)
-            inputs["reserve"] = reserve_prices(chosen, paths, pool).ravel()
             for defence in chosen:
                 peak, level_kw = defence.peak, defence.level_kw
                 inputs[f"level:{peak.charge.name}"][peak.place] = level_kw
                 inputs[f"later:{peak.charge.name}"][peak.place] = peak.later_price(level_kw)
                 limit_kw = self._charging_limit_kw(defence, paths, snapshot)
                 charging_kw[peak.steps] = np.minimum(charging_kw[peak.steps], limit_kw)
+            inputs["reserve"] = reserve_prices(chosen, paths, pool, charging_kw).ravel()
 
         extra = {**problem.extra, **{terms.key(word): values for word, values in inputs.items()}}
         return replace(problem, extensions=(*problem.extensions, terms), extra=extra)
