@@ -62,7 +62,11 @@ def test_each_sensor_reads_the_daemons_messages(hour, entities):
     assert seen["reply-diesel"].pop().startswith("refused: running at 500 kW")
     for (platform, name), config in entities.items():
         if platform == "sensor" and "unit_of_measurement" in config:
-            assert all(abs(float(value)) < 1e6 for value in seen[name])
+            # Only a message that leaves the field out may give the empty result, which Home Assistant ignores.
+            field = re.search(r"value_json\.(\w+)", config["value_template"])[1]
+            payloads = (json.loads(message.payload) for message in hour.heard if message.topic == config["state_topic"])
+            assert "" not in seen[name] or any(field not in payload for payload in payloads)
+            assert max(abs(float(value)) for value in seen[name] - {""}) < 1e6
     (availability,) = entities["sensor", "setpoint-battery"]["availability"]
     assert states(hour, availability["topic"], availability["value_template"]) == {"online", "offline"}
 

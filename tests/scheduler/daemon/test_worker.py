@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from gridhelm.models.core.errors import InputError
+from gridhelm.models.optimisation import search
 from gridhelm.scheduler.daemon import Daemon, SimulatedClock
 from gridhelm.scheduler.daemon.cycles import worker
 from tests.scheduler.daemon.live import Bystander, mqtt_section
@@ -59,7 +60,7 @@ def test_a_crash_or_a_hang_costs_one_cycle_and_holds_up_no_override(tmp_path, mo
 def test_the_best_plan_so_far_is_used_when_the_search_runs_out_of_time(rig_of, monkeypatch):
     cut_short = []
 
-    class Hurried(highspy.Highs):
+    class Hurried(search.Engine):
         """Stops each search at its first solution, and blames the clock."""
 
         def run(self):
@@ -72,7 +73,9 @@ def test_the_best_plan_so_far_is_used_when_the_search_runs_out_of_time(rig_of, m
             cut_short.append(self)
             return highspy.HighsModelStatus.kTimeLimit
 
-    monkeypatch.setattr(highspy, "Highs", Hurried)
+    monkeypatch.setattr(search, "Engine", Hurried)
+    # Rounding alone would settle so small a site, with no search.
+    monkeypatch.setattr("gridhelm.models.optimisation.highs.is_within", lambda *_: False)
     rig = rig_of({"load": {"demand": 110}, "battery": None, "diesel": {"start_cost": 5, "running_cost_per_h": 20}})
     assert cut_short
     assert (rig.status["state"], rig.told("diesel", "running", "source"), rig.plan["violations"]) == (
