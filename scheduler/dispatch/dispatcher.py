@@ -13,7 +13,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from gridhelm.models.core.codes import Code
-from gridhelm.models.core.formatting import kw
 from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.state import AssetState, Override, Record
 from gridhelm.models.dispatch.plan_setpoints import stopped
@@ -136,7 +135,8 @@ class Dispatcher:
             setpoint = store.within_live_limits(setpoint, image.states[name])
         if power_kw is None or abs(power_kw - setpoint.power_kw) <= _UNTRIMMED_KW:
             return setpoint
-        explanation = f"{setpoint.explanation} Trimmed to {kw(power_kw)} by the meters' readings."
+        # No figure: a text that follows the power would defeat the leases' deadband.
+        explanation = f"{setpoint.explanation} That is the plan, and the power sent is trimmed to the meters' readings."
         return setpoint.model_copy(update={"power_kw": power_kw, "explanation": explanation})
 
     def _made_safe(self, name: str, wanted: Setpoint, image: ProcessImage) -> Setpoint:

@@ -16,7 +16,7 @@ MODE, HEARTBEAT, SETPOINT, POWER, SOC = 0, 1, 2, 10, 12
 
 def main(port):
     battery, meter = Memory({MODE: 0, HEARTBEAT: 0, SETPOINT: 0}, {POWER: 0, SOC: 700}), Memory(words(0, "f", LOAD_KW))
-    fed_at, power_kw = 0, None
+    fed_at, last = 0, None
 
     def feed(address, _words):
         nonlocal fed_at
@@ -29,8 +29,9 @@ def main(port):
             if battery.holding[MODE] and time.time() - fed_at > WATCHDOG_S:
                 cause = "watchdog"
             told = (battery.holding[SETPOINT] + 2**15) % 2**16 - 2**15 if cause == "setpoint" else 0
-            if told / 10 != power_kw:
+            if (told / 10, cause) != last:
                 power_kw = told / 10
+                last = power_kw, cause
                 battery.input |= words(POWER, "h", told)
                 meter.holding |= words(0, "f", LOAD_KW - power_kw)
                 print(json.dumps({"at": time.time(), "power_kw": power_kw, "cause": cause}), flush=True)

@@ -75,13 +75,14 @@ class Bench(ExitStack):
         arguments = "run", self.site, "--state-dir", self.folder / "state"
         return self.start("daemon", "gridhelm.scheduler.cli.main", *arguments, user="gridhelm")
 
-    def battery(self, power_kw, since=0):
+    def battery(self, power_kw, since=0, causes=("setpoint",)):
         """Waits for the battery to come to this power, and returns the change that brought it there."""
 
         def latest():
             lines = (self.folder / "plant.log").read_text().splitlines(keepends=True)
             changes = [json.loads(line) for line in lines if line.startswith("{") and line.endswith("\n")]
-            return [one for one in changes[-1:] if one["at"] > since and abs(one["power_kw"] - power_kw) <= 3]
+            recent = [one for one in changes[-1:] if one["at"] > since and one["cause"] in causes]
+            return [one for one in recent if abs(one["power_kw"] - power_kw) <= 3]
 
         return wait_for(latest, f"the battery to give {power_kw} kW", timeout=120)[0]
 
@@ -90,7 +91,7 @@ class Bench(ExitStack):
         self.battery(NEEDED_KW)
         kill()
         killed_at = time.time()
-        change = self.battery(0)
+        change = self.battery(0, causes=("release", "watchdog"))  # the bridge writes zero just before it releases
         assert change["at"] - killed_at <= within_s + ALLOWANCE_S
         return change["cause"]
 

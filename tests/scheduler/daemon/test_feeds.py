@@ -200,8 +200,8 @@ def test_a_backtest_knows_what_had_been_issued(web, influxdb, tmp_path):
     assert known("spot", "01:00", at("20:00")) == []  # it was first received at 10:00
     assert [known("air", now, at("20:00")) for now in ("11:30", "14:00", "19:00")] == [[11], [14], [16]]
     assert known("air", "22:00", at("15:00")) == [12]  # the past as it was forecast three hours before
-    assert len(case.warnings) == 1
-    assert "series.air: its forecasts before 2026-06-10 10:00" in case.warnings[0]
+    assert [warning.split()[0] for warning in case.warnings] == ["series.load", "series.air:"]
+    assert "series.air: its forecasts before 2026-06-10 10:00" in case.warnings[1]
 
     series["spot"]["forecast"]["zone"] = "FR"  # what was recorded is not of this zone
     with pytest.raises(ServiceError, match="status 500"):
