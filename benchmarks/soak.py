@@ -7,7 +7,8 @@ process, so its figures include theirs.
 
 Resident memory moves by megabytes with what the allocator keeps in hand, and hides a slow leak for weeks. So the run
 also counts what is in use: Python's blocks, and the bytes that glibc has given out. A leak of one object a cycle
-shows in their growth after 2,000 cycles.
+shows in their growth, once the caches are full after some 2,500 cycles. The solver is spared in the run's second half,
+so that one process lives through it.
 """
 
 import ctypes
@@ -25,6 +26,7 @@ from collections import Counter, defaultdict
 from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from gridhelm.adapters.mqtt import session
@@ -83,12 +85,12 @@ class Soak:
             gap_s = self.clock.now() - self.told_at.get(message.topic, math.inf)
             self.longest_gap_s, self.told_at[message.topic] = max(self.longest_gap_s, gap_s), self.clock.now()
 
-    def cycle(self):
+    def cycle(self, *, spares_solver):
         self.cycles += 1
         for mend in self.mends.pop(self.cycles, ()):
             mend()
         for fault, between in CYCLES_BETWEEN.items():
-            if self.chance.random() < 1 / between:
+            if self.chance.random() < 1 / between and not (spares_solver and fault.startswith("solver")):
                 self.faults[fault] += 1
                 getattr(self, fault.replace(" ", "_"))()
         self.stride()
@@ -155,6 +157,7 @@ class Soak:
     def usage(self):
         this, state_dir = psutil.Process(), self.daemon._state_dir
         wait_for(lambda: self.daemon._planner.is_ready, timeout=600)
+        sys._clear_type_cache()  # it keeps up to 4,096 names alive
         gc.collect()
         sizes = (path.stat().st_size for path in state_dir.glob("*.sqlite*"))
         spooled = sum(entry.stat().st_size for entry in _entries(state_dir / "influx"))
@@ -189,11 +192,10 @@ def heap_in_use():
     return figures.used + figures.mapped
 
 
-def growth(samples, key):
+def growth(samples, cycles_between):
     """Per 1,000 cycles of the run's second half, by the median slope, which a spool in an outage does not move."""
-    cycles = [cycle for cycle in samples if cycle > max(samples) / 2]
-    slopes = [(samples[b][key] - samples[a][key]) / (b - a) for a, b in combinations(cycles, 2)]
-    return 1000 * statistics.median(slopes)
+    pairs = combinations(range(len(samples) // 2, len(samples)), 2)
+    return 1000 * statistics.median((samples[b] - samples[a]) / (b - a) for a, b in pairs) / cycles_between
 
 
 def _entries(folder):
@@ -243,20 +245,23 @@ def main(cycles):
             session(site.mqtt, [f"{ROOT}/asset/+/setpoint"], 60) as link,
         ):
             daemon.connect()
-            soak, samples = Soak(daemon, clock, link, broker, database), {}
+            soak, every = Soak(daemon, clock, link, broker, database), max(cycles // 100, 1)
+            # In an array, as a growing list of figures would itself look like a leak.
+            samples = np.zeros(cycles // every, [(key, float) for key in soak.usage()])
             for part in range(1, PARTS + 1):
                 most = Counter()
                 while soak.cycles < cycles * part // PARTS:
-                    soak.cycle()
-                    if soak.cycles % max(cycles // 100, 1) == 0:
-                        samples[soak.cycles] = soak.usage()
-                        most |= Counter(samples[soak.cycles])
+                    soak.cycle(spares_solver=soak.cycles >= cycles // 2)
+                    if soak.cycles % every == 0:
+                        usage = soak.usage()
+                        samples[soak.cycles // every - 1] = tuple(usage.values())
+                        most |= Counter(usage)
                     if soak.cycles % 250 == 0:
                         print(f"{soak.cycles} of {cycles}", file=sys.stderr)
-                figures = ", ".join(f"{key} {round(value, 1):g}" for key, value in most.items())
+                figures = ", ".join(f"{key} {round(value, 2):g}" for key, value in most.items())
                 print(f"to cycle {soak.cycles}, at most: {figures}", flush=True)
             for key in ("daemon MB", "heap in use MB", "Python blocks", "worker MB"):
-                print(f"growth of {key} per 1,000 cycles, in the second half: {growth(samples, key):+.2f}")
+                print(f"growth of {key} per 1,000 cycles, in the second half: {growth(samples[key], every):+.2f}")
             print(f"faults: {dict(soak.faults)}")
             print(f"simulated days: {(clock.now() - START) / DAY_S:.1f}; state at the end: {daemon.status['state']}")
             print(f"longest gap in a device's setpoints: {soak.longest_gap_s:g} s, of {VALID_FOR_S} s allowed")

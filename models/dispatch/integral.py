@@ -2,10 +2,11 @@
 
 from bisect import bisect_left
 
-from gridhelm.models.core.spec import DAY
+from gridhelm.models.core.spec import HOUR
 
 _SHORTEST_PIECE_S = 1
 _MOST_PIECES = 8000
+_KEPT_S = 26 * HOUR  # longer than any metering interval
 
 
 class Integral:
@@ -29,9 +30,11 @@ class Integral:
             del times[-1], totals_kws[-1]
         times.append(end)
         totals_kws.append(total_kws)
+        stale = max(bisect_left(times, end - _KEPT_S) - 1, 0)
+        del times[:stale], totals_kws[:stale]
         if len(times) > _MOST_PIECES:  # the older half is thinned, so that even a day's interval is covered
-            first, half = max(bisect_left(times, end - DAY) - 1, 0), _MOST_PIECES // 2
-            times[:half], totals_kws[:half] = times[first:half:2], totals_kws[first:half:2]
+            half = _MOST_PIECES // 2
+            times[:half], totals_kws[:half] = times[:half:2], totals_kws[:half:2]
 
     def energy_kws(self, start: float, end: float) -> float:
         """Of the part of the span that it covers."""

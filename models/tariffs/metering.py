@@ -69,7 +69,7 @@ class Metering:
         return _over(self, timeline, is_running)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=16)  # a daemon never asks for a past day again
 def _intervals_of_day(metering: Metering, day: date) -> tuple[list[int], list[bool]]:
     start, end = midnight(day, metering.zone), midnight(day + timedelta(days=1), metering.zone)
     if metering.follows_steps:
