@@ -142,8 +142,10 @@ class Load(Profiled):
         return float(abs(problem.value(self.shed_price or 0)).max()) + (self.shift.price if self.shift else 0)
 
     def most_flow_kw(self, problem: Inputs) -> float:
-        issued = evaluate(self.demand, problem.scenarios.issued, problem.timeline)
-        return 2 * float(max(abs(problem.value(self.demand)).max(), issued.max()))
+        scenarios, timeline = problem.scenarios, problem.timeline
+        issued = evaluate(self.demand, scenarios.issued, timeline)
+        probed = evaluate(self.demand, scenarios.first_step, timeline[:1]) if scenarios.first_step else issued
+        return 2 * float(max(abs(problem.value(self.demand)).max(), issued.max(), probed.max()))
 
     def shift_limit_kw(self, forecast: Mapping[str, Floats], timeline: Timeline) -> Floats:
         share = self.shift.max_pct / 100 if self.shift else 0

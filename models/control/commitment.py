@@ -28,7 +28,7 @@ SETTLING_SPAN = 3 * HOUR
 def circumstances(site: Site, snapshot: Snapshot) -> str:
     """A digest of all that calls for a new commitment when it changes."""
     facts = (
-        site.model_dump_json(include={"assets", "buses", "schedule", "control", "resilience"}),
+        site.planning_json,
         [order for order in snapshot.overrides if order.end > snapshot.now],
         [notice for notice in snapshot.outages if notice.end > snapshot.now],
         [name for name, state in snapshot.assets.items() if not state.available],

@@ -13,6 +13,7 @@ from gridhelm.models.core.arrays import Flags, Floats, Ints
 from gridhelm.models.core.spec import DAY, HOUR, MINUTE
 
 _QUARTER_HOUR = 900  # every zone changes its offset on a quarter of an hour
+_FEW_DAYS = 8
 
 
 def iso(moment: float) -> str:
@@ -28,6 +29,7 @@ def local_moment(day: date, clock: time, zone: ZoneInfo) -> int:
     return round(datetime.combine(day, clock, zone).timestamp())
 
 
+@lru_cache(maxsize=256)
 def midnight(day: date, zone: ZoneInfo) -> int:
     return local_moment(day, time(), zone)
 
@@ -67,6 +69,10 @@ def wall_clock(moments: Ints, zone: ZoneInfo) -> Ints:
     """Local readings of the clock as seconds: `// DAY` numbers the local days, `% DAY` is the time of day."""
     if not len(moments):
         return moments
+    first, last = int(moments.min()) // DAY, int(moments.max()) // DAY
+    if last - first < _FEW_DAYS:
+        offsets = np.concatenate([_offsets_of_day(day, zone) for day in range(first, last + 1)])
+        return np.asarray(moments + offsets[(moments - first * DAY) // _QUARTER_HOUR])
     days, position = np.unique(moments // DAY, return_inverse=True)
     offsets = np.array([_offsets_of_day(day, zone) for day in days.tolist()])
     return np.asarray(moments + offsets[position, moments % DAY // _QUARTER_HOUR])

@@ -106,7 +106,9 @@ def _add_target(block: Block, asset: Asset, index: int, column: str, steps: int,
         return np.array([weight])
 
     applies = block.input(f"target{index}_applies", lambda p: np.isfinite(target(p).values), steps)
-    wanted = block.input(f"target{index}_value", lambda p: np.nan_to_num(target(p).values), steps)
+    wanted = block.input(
+        f"target{index}_value", lambda p: np.where(np.isfinite(target(p).values), target(p).values, 0), steps
+    )
     if is_order:
         weight = hours * block.input(f"target{index}_weight", order_weight, size=1)
         departure = partial(block.slack, penalty=Penalty.ORDER, weight=weight, size=steps, stage="step")

@@ -69,10 +69,10 @@ class Polynomials:
 
     def evaluate(self, parameters: Floats) -> tuple[Floats, Floats]:
         """The constants and the matrix entries, with a row for each row of parameter values."""
-        values = np.tile(self._fixed, (len(parameters), 1))
+        values = self._fixed[None].repeat(len(parameters), axis=0)
         if len(self._slots):
             products = self._coefficients
             for factor in self._factors:
-                products = products * parameters[:, factor]
+                products = products * parameters.take(factor, axis=1)
             values[:, self._slots] += np.add.reduceat(products, self._firsts, axis=1)
         return values[:, : self.count], values[:, self.count :]

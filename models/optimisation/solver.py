@@ -66,6 +66,7 @@ class Solution:
     ) -> None:
         self.problem, self._template, self._numbers, self._stack = problem, template, numbers, stacked
         self._program, self._limits = program, limits
+        self._outputs: dict[int, dict[str, Columns]] = {}
         self._is_live = stacked.spread((template.decided_at == 0) | template.is_design)
         priced = np.zeros(len(program.row_lower), dtype=bool)
         priced[np.concatenate(list(template.priced_rows.values()))] = True
@@ -101,7 +102,10 @@ class Solution:
 
     def outputs(self, scenario: int = 0) -> dict[str, Columns]:
         """Each block's columns."""
-        return self._template.outputs(self._numbers.parameters[scenario], self.values[self._stack.columns[scenario]])
+        if scenario not in self._outputs:
+            values = self.values[self._stack.columns[scenario]]
+            self._outputs[scenario] = self._template.outputs(self._numbers.parameters[scenario], values)
+        return {block: dict(columns) for block, columns in self._outputs[scenario].items()}
 
     def design(self, block: str, variable: str) -> tuple[Floats, Floats]:
         """A design variable's values, and the objective's slope in each. The slopes hold where it is fixed."""
@@ -127,8 +131,7 @@ class Solution:
 
     def _price_weights(self) -> Floats:
         """The probability that rests on each step of scenario 0, by which its duals are scaled."""
-        stepwise = np.flatnonzero(np.isin(self._template.decided_at, np.arange(len(self.problem.timeline))))
-        one_a_step = stepwise[np.unique(self._template.decided_at[stepwise], return_index=True)[1]]
+        one_a_step = self._template.one_column_a_step
         shares = self._stack.columns[:, one_a_step] == one_a_step
         return np.asarray(np.maximum(self.problem.scenarios.probabilities @ shares, 1e-9))
 
@@ -139,18 +142,20 @@ class Solution:
         """
         problem, template = self.problem, self._template
         count = len(next(iter(variants.values())))
-        series = {name: np.tile(values[0], (count, 1)) for name, values in problem.scenarios.values.items()}
+        series = {name: values[:1].repeat(count, axis=0) for name, values in problem.scenarios.values.items()}
         for name, values in variants.items():
             series[name][:, 0] = values
         central_terms = {name: terms.of_scenario(0) for name, terms in problem.terms.items()}
         extra = {name: values[0] if np.ndim(values) == 2 else values for name, values in problem.extra.items()}
         scenarios = replace(problem.scenarios, values=series, probabilities=np.full(count, 1 / count))
-        numbers = template.numbers(replace(problem, scenarios=scenarios, terms=central_terms, extra=extra))
+        numbers = template.varied(
+            self._numbers, replace(problem, scenarios=scenarios, terms=central_terms, extra=extra)
+        )
 
         live = np.flatnonzero(self._is_live)
         kept_rows = self._reduced.kept_rows[: template.matrix.count]
-        with np.errstate(invalid="ignore"):
-            moves = np.nan_to_num(numbers.row_upper - self._numbers.row_upper[0], posinf=0, neginf=0)
+        is_finite = np.isfinite(numbers.row_upper) & np.isfinite(self._numbers.row_upper[0])
+        moves = np.subtract(numbers.row_upper, self._numbers.row_upper[0], np.zeros(is_finite.shape), where=is_finite)
         touches_live = np.bincount(template.matrix.rows, self._is_live[template.matrix.columns], len(kept_rows)) > 0
         rows = np.flatnonzero(moves.any(axis=0) & kept_rows & touches_live)
         new_columns, new_rows = np.cumsum(self._reduced.kept_columns)[live] - 1, np.cumsum(kept_rows)[rows] - 1

@@ -47,9 +47,7 @@ def stack(problem: Problem, template: Template, numbers: Numbers) -> Stack:
         columns[scenario] = np.where(owned[scenario], columns[scenario], columns[parents[scenario]])
     width = int(owned.sum())
 
-    matrix = template.matrix
-    last_decided = np.full(matrix.count, -1)
-    np.maximum.at(last_decided, matrix.rows, template.decided_at[matrix.columns])
+    matrix, last_decided = template.matrix, template.last_decided
     owned_rows = (last_decided >= shared_steps[:, None]) & ~(has_rejoined(last_decided) & template.is_step_row)
     owned_rows[0] = True
     rows = np.cumsum(owned_rows).reshape(owned_rows.shape) - 1
@@ -68,7 +66,7 @@ def stack(problem: Problem, template: Template, numbers: Numbers) -> Stack:
         float(probabilities @ fixed_costs),
         numbers.lower[owned],
         numbers.upper[owned],
-        np.pad(template.is_integer, (0, width - len(template.is_integer))),
+        np.append(template.is_integer, np.zeros(width - len(template.is_integer), dtype=bool)),
         rows[:, matrix.rows][owned_entries],
         columns[:, matrix.columns][owned_entries],
         numbers.entries[owned_entries],
@@ -79,7 +77,7 @@ def stack(problem: Problem, template: Template, numbers: Numbers) -> Stack:
     )
     if problem.risk.weight and count > 1:
         program = with_cvar(program, problem.risk, probabilities, columns, costs, fixed_costs)
-    penalties = np.pad(expected(numbers.costs["penalty"]), (0, len(program.cost) - width))
+    penalties = np.append(expected(numbers.costs["penalty"]), np.zeros(len(program.cost) - width))
     return Stack(program, columns, penalties, np.array(owned.nonzero()), np.array(owned_rows.nonzero()))
 
 

@@ -1,34 +1,47 @@
 """The Pyomo model compiled once, so that a solve only has to fill in numbers."""
 
 import gc
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 import pyomo.core as pyo
+from numpy.typing import ArrayLike
 
 from gridhelm.models.core.arrays import Floats
 from gridhelm.models.formulation.block import Expressions
+from gridhelm.models.formulation.inputs import Inputs
 from gridhelm.models.optimisation.network import Network
 from gridhelm.models.optimisation.polynomials import Polynomials, index_leaves
 from gridhelm.models.optimisation.problem import Problem
 
 _KEPT_TEMPLATES = 48
 
+_Input = tuple[slice, Callable[[Inputs], ArrayLike]]
+"""Its place among the parameters, and what gives its values."""
+
 
 @dataclass(frozen=True, eq=False)
-class Numbers:
-    """A template's values for one problem. Every array has a row for each scenario."""
+class Constraints:
+    """Every array has a row for each scenario."""
 
     parameters: Floats
     lower: Floats
     upper: Floats
     entries: Floats
-    row_lower: Floats
     row_upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers(Constraints):
+    """A template's values for one problem."""
+
+    row_lower: Floats
     costs: Mapping[str, Floats]
     fixed_costs: Mapping[str, Floats]
+    scenario_inputs: Sequence[_Input]
+    """Those that gave a row for each scenario."""
 
 
 class Template:
@@ -36,7 +49,8 @@ class Template:
         network = Network(sample)
         declared = network.declared
         self._site, self._steps, self._structure = sample.site, len(sample.timeline), declared.structure
-        self._inputs = [(len(parameters), of) for parameters, of in declared.inputs]
+        ends = np.cumsum([1, *(len(parameters) for parameters, _ in declared.inputs)]).tolist()
+        self._inputs = [(slice(*place), of) for place, (_, of) in zip(pairwise(ends), declared.inputs, strict=True)]
         variables = np.concatenate([group for group, _, _ in declared.variables])
         leaves = index_leaves(variables, chain.from_iterable(parameters for parameters, _ in declared.inputs))
 
@@ -48,6 +62,8 @@ class Template:
         position = np.concatenate([np.arange(size) for size in sizes])
         self.decided_at = np.select([stages == "step", stages == "horizon"], [position, self._steps], -1)
         """The step in which each column is decided; -1 before all."""
+        steps, firsts = np.unique(self.decided_at, return_index=True)
+        self.one_column_a_step = firsts[(steps >= 0) & (steps < self._steps)]
         self.is_design = stages == "design"
         self.is_slack = np.repeat([slack for _, _, slack in declared.variables], sizes)
         self.is_integer = np.array([variable.is_integer() for variable in variables])
@@ -62,6 +78,9 @@ class Template:
         constraints = list(network.model.component_data_objects(pyo.Constraint))
         ranges = [constraint.to_bounded_expression() for constraint in constraints]
         self.matrix = Polynomials((body for _, body, _ in ranges), leaves)
+        self.last_decided = np.full(self.matrix.count, -1)
+        """The last step in which any column of each row is decided."""
+        np.maximum.at(self.last_decided, self.matrix.rows, self.decided_at[self.matrix.columns])
         self._is_equality = np.array([lower is not None for lower, _, _ in ranges])
         self.is_step_row = np.array([len(constraint.parent_component()) == self._steps for constraint in constraints])
         self.row_groups = [
@@ -73,12 +92,11 @@ class Template:
         self.priced_rows = {
             key: np.array([row_of[id(row)] for row in rows]) for key, rows in declared.priced_rows.items()
         }
-        self._lower = Polynomials((-np.inf if v.lower is None else v.lower for v in variables), leaves)
-        self._upper = Polynomials((np.inf if v.upper is None else v.upper for v in variables), leaves)
-        self._costs = {
-            kind: Polynomials([pyo.quicksum(chain.from_iterable(parts))], leaves)
-            for kind, parts in declared.costs.items()
-        }
+        lowers = (-np.inf if variable.lower is None else variable.lower for variable in variables)
+        uppers = (np.inf if variable.upper is None else variable.upper for variable in variables)
+        self._bounds = Polynomials(chain(lowers, uppers), leaves)
+        self._cost_kinds = list(declared.costs)
+        self._costs = Polynomials((pyo.quicksum(chain(*parts)) for parts in declared.costs.values()), leaves)
         self._output_keys = list(declared.outputs)
         self._outputs = Polynomials(chain.from_iterable(declared.outputs.values()), leaves)
         network.release()
@@ -91,31 +109,33 @@ class Template:
         )
 
     def numbers(self, problem: Problem) -> Numbers:
-        parameters = np.ones((problem.scenario_count, 1 + sum(size for size, _ in self._inputs)))
-        first = 1
-        for size, of in self._inputs:
-            parameters[:, first : first + size] = of(problem)
-            first += size
-        if np.isnan(parameters).any():  # HiGHS would call the result optimal
-            raise ValueError("an input of the model is not a number")
-        constants, entries = self.matrix.evaluate(parameters)
-        costs, fixed_costs = {}, {}
-        for kind, polynomial in self._costs.items():
-            weight = 0 if kind == "money" and problem.physics_only else 1
-            fixed, coefficients = polynomial.evaluate(parameters)
-            costs[kind] = np.zeros((len(parameters), len(self.decided_at)))
-            costs[kind][:, polynomial.columns] = weight * coefficients
-            fixed_costs[kind] = weight * fixed[:, 0]
+        parameters = np.ones((problem.scenario_count, self._inputs[-1][0].stop))
+        scenario_inputs = _fill(parameters, self._inputs, problem)
+        constraints = self._constraints(parameters)
+        fixed, coefficients = self._costs.evaluate(parameters)
+        costs = np.zeros((len(self._cost_kinds), len(parameters), len(self.decided_at)))
+        costs[self._costs.rows, :, self._costs.columns] = coefficients.T
+        if problem.physics_only:
+            money = self._cost_kinds.index("money")
+            costs[money] = fixed[:, money] = 0
         return Numbers(
-            parameters,
-            self._lower.evaluate(parameters)[0],
-            self._upper.evaluate(parameters)[0],
-            entries,
-            np.where(self._is_equality, -constants, -np.inf),
-            -constants,
-            costs,
-            fixed_costs,
+            **vars(constraints),
+            row_lower=np.where(self._is_equality, constraints.row_upper, -np.inf),
+            costs=dict(zip(self._cost_kinds, costs, strict=True)),
+            fixed_costs=dict(zip(self._cost_kinds, fixed.T, strict=True)),
+            scenario_inputs=scenario_inputs,
         )
+
+    def varied(self, numbers: Numbers, problem: Problem) -> Constraints:
+        """For a problem that differs only in its scenarios from the one that gave `numbers`."""
+        parameters = numbers.parameters[:1].repeat(problem.scenario_count, axis=0)
+        _fill(parameters, numbers.scenario_inputs, problem)
+        return self._constraints(parameters)
+
+    def _constraints(self, parameters: Floats) -> Constraints:
+        constants, entries = self.matrix.evaluate(parameters)
+        bounds, width = self._bounds.evaluate(parameters)[0], len(self.decided_at)
+        return Constraints(parameters, bounds[:, :width], bounds[:, width:], entries, -constants)
 
     def outputs(self, parameters: Floats, values: Floats) -> dict[str, dict[str, Floats]]:
         """Each block's columns in one scenario."""
@@ -126,6 +146,18 @@ class Template:
         for (block, column), row in zip(self._output_keys, results.reshape(-1, self._steps), strict=True):
             blocks.setdefault(block, {})[column] = row
         return blocks
+
+
+def _fill(parameters: Floats, inputs: Sequence[_Input], problem: Problem) -> list[_Input]:
+    """Returns the inputs that gave a row for each scenario."""
+    scenario_inputs = []
+    for place, of in inputs:
+        parameters[:, place] = values = of(problem)
+        if getattr(values, "ndim", 0) == 2:
+            scenario_inputs.append((place, of))
+    if np.isnan(parameters).any():  # HiGHS would call the result optimal
+        raise ValueError("an input of the model is not a number")
+    return scenario_inputs
 
 
 class Templates:

@@ -41,8 +41,13 @@ def _terminal_value(problem: Problem, store: Store, prices: Floats | None, deman
 
 
 def _in_a_cheap_hour(problem: Inputs, store: Store, prices: Floats | None) -> float:
-    cheap = problem.typical_price if prices is None else float(np.quantile(prices, 0.25))
+    cheap = problem.typical_price if prices is None else _lower_quartile(prices)
     return _CAUTION * max(cheap - store.wear_price, 0) * store.discharge_efficiency
+
+
+def _lower_quartile(values: Floats) -> float:
+    """As `np.quantile` gives it, in a tenth of the time."""
+    return float(np.interp(0.25 * (len(values) - 1), np.arange(len(values)), np.sort(values)))
 
 
 def _replacement_costs(problem: Problem, store: Store, prices: Floats, demand_kw: Floats, band_kwh: float) -> _Slices:
@@ -52,7 +57,7 @@ def _replacement_costs(problem: Problem, store: Store, prices: Floats, demand_kw
     The dearest kWh are then those that the step can give, and the cheapest those that it can take.
     """
     timeline = problem.timeline
-    used_kw = np.clip(demand_kw, 0, store.max_discharge_kw)
+    used_kw = demand_kw.clip(0, store.max_discharge_kw)
     steps = np.array(
         [
             (prices + store.charge_price) / store.charge_efficiency,

@@ -128,7 +128,16 @@ class Site(Spec, AssetGroup):
         return list(dict.fromkeys(network_of.values()))
 
     def network_of(self, bus: str, without: frozenset[str] = frozenset()) -> frozenset[str]:
-        return next(buses for buses in self.networks(without) if bus in buses)
+        return next(buses for buses in (self.networks(without) if without else self._networks) if bus in buses)
+
+    @cached_property
+    def _networks(self) -> list[frozenset[str]]:
+        return self.networks()
+
+    @cached_property
+    def planning_json(self) -> str:
+        """All of the site file that bears on a plan."""
+        return self.model_dump_json(include={"assets", "buses", "schedule", "control", "resilience"})
 
     @cached_property
     def line_sides(self) -> dict[str, tuple[frozenset[str], frozenset[str]]]:

@@ -13,6 +13,7 @@ from gridhelm.models.core.arrays import Ints
 from gridhelm.models.core.timeline import Timeline, local_date, midnight
 
 PeriodLength = Literal["day", "month", "year"]
+_SHORTEST_MONTH = 28
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class BillingPeriods:
     def of_steps(self, timeline: Timeline) -> Ints:
         """The period in which each step starts, counted from 0."""
         count = self.number(int(timeline.starts[-1])) - self.number(timeline.start)
+        if not count:
+            return np.zeros(len(timeline), np.int64)
         later_starts = [self.start(timeline.start, later) for later in range(1, count + 1)]
         return np.searchsorted(later_starts, timeline.starts, side="right")
 
@@ -56,4 +59,5 @@ class BillingPeriods:
         if self.length != "month":
             return date.fromordinal(number) if self.length == "day" else date(number, 1, 1)
         year, month = number // 12, number % 12 + 1
-        return date(year, month, min(self.billing_day, monthrange(year, month)[1]))
+        days = monthrange(year, month)[1] if self.billing_day > _SHORTEST_MONTH else _SHORTEST_MONTH
+        return date(year, month, min(self.billing_day, days))
