@@ -10,6 +10,7 @@ from gridhelm.models.core.samples import Samples, SeriesData
 from gridhelm.models.core.spec import DAY, HOUR
 from gridhelm.models.core.timeline import Timeline, local_date, midnight
 from gridhelm.models.core.units import Quantity
+from gridhelm.models.forecasting.filled_gaps import without_filled_gaps
 from gridhelm.models.forecasting.outlook import HISTORY_DAYS, Outlook, SeriesForecaster
 from gridhelm.models.forecasting.roles import Kind, Role
 from gridhelm.models.forecasting.selection import LEAST_DAYS
@@ -91,7 +92,7 @@ class InformedForecaster:
             key += [samples.starts.tobytes(), samples.ends.tobytes(), samples.values.tobytes()]
         if self._fit is None or self._fit[0] != key:
             site, count = self._site, HISTORY_DAYS * DAY // self._cell
-            past = Past(edges, count, site.zone, _credible(truth), given, inputs, site.holidays)
+            past = Past(edges, count, site.zone, _credible(without_filled_gaps(truth)), given, inputs, site.holidays)
             self._fit = key, LoadFit(past) if self._role.kind is Kind.DEMAND else SupplyFit(past)
         return self._fit[1]
 

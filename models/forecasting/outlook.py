@@ -10,6 +10,7 @@ from gridhelm.models.core.samples import Samples, SeriesData
 from gridhelm.models.core.spec import DAY, HOUR, MINUTE
 from gridhelm.models.core.timeline import Timeline, local_date, midnight
 from gridhelm.models.forecasting.distributions import Distribution
+from gridhelm.models.forecasting.filled_gaps import without_filled_gaps
 from gridhelm.models.forecasting.predictor import Prediction, Predictor
 from gridhelm.models.forecasting.roles import Kind, Role
 from gridhelm.models.site import Site
@@ -174,6 +175,7 @@ class SeriesForecaster:
         fit = self._fits.get(given is None)
         if fit is None or fit[0] != key:
             grid = np.arange(start, end + 1, self.cell)
+            seen = seen if self._role.kind is Kind.PRICE else without_filled_gaps(seen)
             fit = self._fits[given is None] = key, Predictor(self._role.kind, seen, forecast, grid, today, self._site)
         return fit[1].predict(truth, given, issued, origin, edges)
 

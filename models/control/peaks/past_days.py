@@ -14,7 +14,9 @@ from gridhelm.models.core.samples import Samples, SeriesData
 from gridhelm.models.core.spec import DAY
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.core.timeline import Timeline
+from gridhelm.models.core.units import Quantity
 from gridhelm.models.forecasting.day_kinds import kinds_of, learned_likeness
+from gridhelm.models.forecasting.filled_gaps import without_filled_gaps
 from gridhelm.models.forecasting.profiles import DayTypes
 from gridhelm.models.optimisation.problem import Problem
 from gridhelm.models.site import Site
@@ -56,7 +58,12 @@ class PastDays:
     def of(
         cls, site: Site, grid: str, series: Mapping[str, SeriesData], states: Mapping[str, AssetState], span: Timeline
     ) -> Self:
-        problem, load, is_known = recorded_load(site, grid, series, states, span)
+        measured = {
+            name: SeriesData(data.forecast, without_filled_gaps(data.actual.between(span.start, span.end)))
+            for name, data in series.items()
+            if name in site.used_series and site.series[name].conversion.quantity is not Quantity.PRICE
+        }
+        problem, load, is_known = recorded_load(site, grid, {**series, **measured}, states, span)
         calendar = DayTypes.of(span.local_starts, site.schedule.step)
         is_kept = np.nan_to_num(calendar.table(is_known)).mean(axis=1) >= _LEAST_KNOWN
 
