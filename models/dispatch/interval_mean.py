@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhelm.models.core.plan import Plan
-from gridhelm.models.core.setpoints import Setpoint
 from gridhelm.models.core.spec import HOUR
 from gridhelm.models.core.state import AssetState
 from gridhelm.models.dispatch.observer import LoadObserver
-from gridhelm.models.dispatch.trim import ZoneTrim
+from gridhelm.models.dispatch.trim import Allowance, ZoneTrim
 from gridhelm.models.site import Site
 from gridhelm.models.site.zones import MeterZone
 from gridhelm.models.tariffs.demand import OpenInterval
@@ -22,7 +21,8 @@ _UNLEARNED_S = 8
 """For delays that no move has shown yet."""
 _MARGIN = 0.004
 """Of the level. Aiming at it exactly would raise the peak a little in every other interval."""
-_SAME_LEVEL = 0.99
+_SWING = 2
+"""Of the load's usual change from one reading to the next: what is allowed for."""
 
 
 class Lookahead(NamedTuple):
@@ -30,7 +30,8 @@ class Lookahead(NamedTuple):
 
     observer: LoadObserver
     dead_time_s: float
-    ramp_time_s: float
+    answer_s: float
+    """How long the stores may take to reach a new setpoint."""
 
 
 @dataclass(frozen=True)
@@ -42,21 +43,35 @@ class Budget:
     seconds: float
     reaction_s: float = 0
     """How long it takes to notice a change and to answer it in full."""
+    volatility_kw: float = 0
+    blind_s: float = 0
+    """How long a change goes unanswered. What it adds at the very end cannot be made up for."""
 
     @property
     def allowed_kw(self) -> float:
-        """The steady import that uses it up. It does not grow without bound in the last moments."""
-        spare_kws = self.energy_kws - self.level_kw * self.seconds
-        return max(self.level_kw + spare_kws / max(self.seconds, self.reaction_s / 4, 1e-9), 0)
+        return self._steady_kw(self._left_kws(_SWING))
+
+    @property
+    def charging_kw(self) -> float:
+        """Charging can be put off, so it takes less of a chance."""
+        return self._steady_kw(self._left_kws(_SWING + 1))
 
     def can_wait(self, unaided_kw: float, capability_kw: float) -> bool:
         """Whether the stores could still hold the mean with ease if this import lasted and they began later.
 
         Waiting costs no energy if it does last, and saves all of it if it is a spike.
         """
-        shortfall_kws = unaided_kw * self.seconds - self.energy_kws
-        easy_kw = min(2 * (unaided_kw - self.level_kw), (1 - _RESERVE) * capability_kw)
+        shortfall_kws = unaided_kw * self.seconds - self._left_kws(_SWING)
+        easy_kw = min(2 * (unaided_kw - self.level_kw), (1 - _RESERVE) * capability_kw - _SWING * self.volatility_kw)
         return shortfall_kws <= max(easy_kw, 0) * max(self.seconds - self.reaction_s, 0)
+
+    def _left_kws(self, swing: float) -> float:
+        return self.energy_kws - swing * self.volatility_kw * self.blind_s
+
+    def _steady_kw(self, energy_kws: float) -> float:
+        """The import that uses it up. It does not grow without bound in the last moments."""
+        spare_kws = energy_kws - self.level_kw * self.seconds
+        return max(self.level_kw + spare_kws / max(self.seconds, self.reaction_s / 4, 1e-9), 0)
 
 
 class DemandGuard:
@@ -92,26 +107,28 @@ class DemandGuard:
                 continue
             observer, begins = lookahead.observer, now + lookahead.dead_time_s
             if observer.covers(interval.start):
-                drawn_kws = observer.imported_kws(interval.start, begins)
+                drawn_kws = observer.imported_kws(interval.start, begins) + observer.doubt_kws(interval.start, begins)
             else:  # it has started in mid-interval
                 drawn_kws += observer.imported_kws(now, begins)
             blind_s = observer.period_s + max(observer.lag_s, 0) + lookahead.dead_time_s
-            margin_kws = observer.volatility_kw * blind_s  # for what the load does too late to be made up for
-            margin_kws += _MARGIN * own_level_kw * (interval.end - interval.start)
-            left_kws, reaction_s = energy_kws - drawn_kws - margin_kws, blind_s + lookahead.ramp_time_s + _UNLEARNED_S
-            budgets.append(Budget(own_level_kw, left_kws * (begins < deadline), max(deadline - begins, 0), reaction_s))
+            left_kws = energy_kws - drawn_kws - _MARGIN * own_level_kw * (interval.end - interval.start)
+            reaction_s = blind_s - lookahead.dead_time_s + lookahead.answer_s + _UNLEARNED_S
+            budget = Budget(own_level_kw, left_kws, deadline - begins, reaction_s, observer.volatility_kw, blind_s)
+            budgets.append(budget if begins < deadline else Budget(own_level_kw, 0, 0))
         return budgets or [Budget(level_kw, 0, 0)]
 
-    def allowed_kw(self, zone: MeterZone, budgets: list[Budget], trim: ZoneTrim, *, is_ideal: bool) -> float:
+    def allowance(self, zone: MeterZone, budgets: list[Budget], trim: ZoneTrim, *, is_ideal: bool) -> Allowance:
         """While the stores wait they still do not charge beyond it."""
         allowed_kw, meter, unaided_kw = min(each.allowed_kw for each in budgets), tuple(zone.grids), trim.unaided_kw
         if is_ideal:
-            return allowed_kw
+            return Allowance(allowed_kw)
         if not all(budget.can_wait(unaided_kw, trim.capability_kw) and budget.seconds for budget in budgets):
             self._holding.add(meter)
         if unaided_kw <= min(allowed_kw, *(budget.level_kw for budget in budgets)):
             self._holding.discard(meter)
-        return allowed_kw if meter in self._holding else max(allowed_kw, unaided_kw)
+        charging_kw = min(each.charging_kw for each in budgets)
+        most_kw = max(charging_kw, unaided_kw)
+        return Allowance(min(allowed_kw, most_kw) if meter in self._holding else most_kw, charging_kw)
 
     def _intervals(
         self,
@@ -135,11 +152,3 @@ class DemandGuard:
                 is_lowest = planned_kw[each.charge] == min(planned_kw.values())
                 found.append((each, max(level_kw, each.level_kw if is_lowest else planned_kw[each.charge])))
         return found
-
-
-def without_peak_edge(setpoint: Setpoint) -> Setpoint:
-    """A band that ends at the level ends there for the charge's sake, so it too is about the mean."""
-    band = setpoint.band
-    if band is None or band.peak_kw is None or band.max_kw is None or band.max_kw < _SAME_LEVEL * band.peak_kw:
-        return setpoint
-    return setpoint.model_copy(update={"band": band.model_copy(update={"max_kw": None})})

@@ -6,6 +6,7 @@ right one is that under which the load does not seem to jump whenever a device m
 doubt, the load is taken to have changed as little as the reading allows.
 """
 
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,11 +23,13 @@ _LAGS_S = np.concatenate(
 _SLACK_S = 0.5 * np.gradient(_LAGS_S)
 _MOST_READINGS, _FEWEST_READINGS = 40, 8
 _RESCORED_READINGS = 12
+_VOLATILITY_READINGS = 30
 _MOST_NOISE = 0.03  # of the devices' ratings; more is the load's own doing
 _CHANGE_SIGMAS = 4
 _HYSTERESIS = 0.3  # of the noise
 _PRIOR = np.where(_LAGS_S < 0, 1.5 - _LAGS_S / 2, _LAGS_S / 4)
 _LAG_SPREAD_S = 0.5
+_TIMING_S = 1
 
 
 class LoadObserver:
@@ -42,6 +45,7 @@ class LoadObserver:
         """Of the earlier readings."""
         self._steady_kw: list[float] = []
         """The same since the load last changed by more than noise."""
+        self._changes_kw: deque[float] = deque(maxlen=_VOLATILITY_READINGS)
         self._unfiltered_kw, self._noise_kw = self.load_kw, 0.0
         self._load_energy, self._exported = Integral(at), Integral(at)
 
@@ -56,7 +60,7 @@ class LoadObserver:
     @property
     def volatility_kw(self) -> float:
         """By how much the load has lately moved from one reading to the next."""
-        return float(_without_largest(np.diff(self._loads_kw)).mean())
+        return float(_without_largest(np.array(self._changes_kw)).mean())
 
     @property
     def unseen_kw(self) -> float:
@@ -69,6 +73,7 @@ class LoadObserver:
         self._load_energy.extend(self._times[-1], self.load_kw)
         self._exported.extend(at, max(-reading_kw, 0))
         kept = min(int((self._times >= at - MEMORY_S + _LAGS_S[-1]).sum()), _MOST_READINGS) or 1
+        self._changes_kw.extend(self._unfiltered_kw - before_kw for before_kw in self._loads_kw[-1:])
         self._loads_kw = [*self._loads_kw, self._unfiltered_kw][-kept:]
         self._earlier_kw, self._noise_kw = self.load_kw, self._estimated_noise_kw()
         self._steady_kw = self._since_last_change([*self._steady_kw, self._unfiltered_kw][-kept:])
@@ -100,6 +105,13 @@ class LoadObserver:
         load_kws += self.load_kw * max(shown_until - max(self._load_energy.end, shown_from), 0)
         given_kws = sum(sign * device.energy_kws(start, end) for device, sign in self._devices)
         return load_kws - given_kws + self._exported.energy_kws(shown_from, shown_until)
+
+    def doubt_kws(self, start: float, end: float) -> float:
+        """What `imported_kws` lacks if the devices' reports, and so all that is timed by them, are a little late."""
+        first_kws, last_kws = (
+            sum(sign * device.energy_kws(at - _TIMING_S, at) for device, sign in self._devices) for at in (start, end)
+        )
+        return max(first_kws - last_kws, 0)
 
     def _reported_kw(self) -> float:
         return sum(sign * device.last_kw for device, sign in self._devices)

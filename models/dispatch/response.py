@@ -84,6 +84,11 @@ class StoreResponse(Response):
         return float(_DEAD_S[self._models.best])
 
     @property
+    def longest_dead_time_s(self) -> float:
+        """That has not been ruled out. It is long until the store has moved."""
+        return float(_DEAD_S[self._models.plausible].max())
+
+    @property
     def ramp_time_s(self) -> float:
         return float(_RAMP_TIMES_S[_RAMP[self._models.best]])
 

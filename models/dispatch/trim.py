@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from math import inf, isfinite
+from typing import NamedTuple
 
-from gridhelm.models.core.setpoints import Setpoint
+from gridhelm.models.core.setpoints import GridBand, Setpoint
 from gridhelm.models.core.state import AssetState, Reading
 from gridhelm.models.dispatch.feeders import Feeder
 from gridhelm.models.site import Site
@@ -14,6 +15,24 @@ from gridhelm.models.site.zones import MeterZone
 _NEAR_THE_RATING = 0.7
 """Of what a line leaves them. Below it renewables are not capped, or the cap would follow every change of load."""
 _FULL_LINE_KW = 0.1
+_SAME_LEVEL = 0.99
+
+
+class Allowance(NamedTuple):
+    """A demand charge's say on the import at present."""
+
+    most_kw: float = inf
+    filling_kw: float | None = None
+    """What takes the interval's mean up to the level. None where the readings are means already."""
+
+    def edges_kw(self, band: GridBand) -> tuple[float, float]:
+        """An edge at the level is there for the charge's sake, so it too is about the mean."""
+        min_kw, max_kw = _or(band.min_kw, -inf), _or(band.max_kw, inf)
+        if self.filling_kw is None or band.peak_kw is None:
+            return min_kw, max_kw
+        if min_kw >= _SAME_LEVEL * band.peak_kw > 0:
+            min_kw += self.filling_kw - band.peak_kw
+        return min_kw, inf if max_kw >= _SAME_LEVEL * band.peak_kw else max_kw
 
 
 @dataclass(frozen=True)
@@ -60,12 +79,11 @@ class ZoneTrim:
         self.capability_kw = sum(self._ranges_kw[name][1] - max(self._power_kw[name], 0) for name in levels_kw)
         """How much more they could do."""
 
-    def powers_kw(self, allowed_kw: float) -> dict[str, float]:
-        """Each store's setpoint and each renewable's cap. Call it once. `allowed_kw` is the demand charge's say."""
+    def powers_kw(self, allowance: Allowance) -> dict[str, float]:
+        """Each store's setpoint and each renewable's cap. Call it once."""
         for turn in self._turns:
-            band = self._bands[turn[0]]
             meter_kw = self._meter_kw()
-            wanted_kw = _clip(meter_kw, _or(band.min_kw, -inf), _or(band.max_kw, inf))
+            wanted_kw = _clip(meter_kw, *allowance.edges_kw(self._bands[turn[0]]))
             self._move(turn, meter_kw - wanted_kw, within_band=True)
         for feeder in self._line_rooms_kw:
             for turn in self._turns:
@@ -73,7 +91,7 @@ class ZoneTrim:
                 behind = [name for name in turn if name in feeder.behind]
                 self._move(behind, min(outward_kw, 0) - min(inward_kw, 0), within_band=False)
         for turn in self._turns:
-            most_kw = inf if self._bands[turn[0]].peak_kw is None else allowed_kw
+            most_kw = inf if self._bands[turn[0]].peak_kw is None else allowance.most_kw
             self._move(turn, self._beyond_limits_kw(most_kw), within_band=False)
         self._keep_meter_rules()
         caps_kw = self._caps_kw()

@@ -9,9 +9,9 @@ from gridhelm.models.core.spec import HOUR
 from gridhelm.models.core.state import Reading
 from gridhelm.models.dispatch.connections import Connections
 from gridhelm.models.dispatch.feeders import Feeder, feeders
-from gridhelm.models.dispatch.interval_mean import DemandGuard, Lookahead, without_peak_edge
+from gridhelm.models.dispatch.interval_mean import DemandGuard, Lookahead
 from gridhelm.models.dispatch.observer import LoadObserver
-from gridhelm.models.dispatch.trim import TrimInputs, ZoneTrim
+from gridhelm.models.dispatch.trim import Allowance, TrimInputs, ZoneTrim
 from gridhelm.models.site import Site
 from gridhelm.models.site.zones import MeterZone, meter_zones
 from gridhelm.scheduler.containment import Containment
@@ -72,7 +72,6 @@ class TrimLoop:
             readings, (observer, unseen_kw) = feedback.readings, feedback.observe_zone(zone)
             for feeder in lines:
                 feedback.observe_line(feeder)
-            setpoints = {name: without_peak_edge(setpoint) for name, setpoint in setpoints.items()}
             gains = {name: feedback.stores[name].gains for name in zone.stores if zone.grids}
         inputs = TrimInputs(
             setpoints=setpoints,
@@ -85,10 +84,10 @@ class TrimLoop:
         )
         trim = ZoneTrim(self._site, zone, lines, inputs, in_file_order=self._in_file_order)
         if trim.level_kw is None:
-            return trim.powers_kw(math.inf)
+            return trim.powers_kw(Allowance())
         lookahead = self._lookahead(zone, observer) if observer else None
         budgets = self._guard.budgets(zone, trim.level_kw, image.states, plan, image.now, lookahead)
-        return trim.powers_kw(self._guard.allowed_kw(zone, budgets, trim, is_ideal=lookahead is None))
+        return trim.powers_kw(self._guard.allowance(zone, budgets, trim, is_ideal=lookahead is None))
 
     def _import_range_kw(self, zone: MeterZone, image: ProcessImage, plan: Plan | None) -> tuple[float, float]:
         limits_kw: dict[str, tuple[float, float]] = {}
@@ -105,4 +104,5 @@ class TrimLoop:
 
     def _lookahead(self, zone: MeterZone, observer: LoadObserver) -> Lookahead:
         stores = [self._feedback.stores[name] for name in zone.stores]
-        return Lookahead(observer, max(s.dead_time_s for s in stores), max(s.ramp_time_s for s in stores))
+        answer_s = max(store.longest_dead_time_s + store.ramp_time_s for store in stores)
+        return Lookahead(observer, max(store.dead_time_s for store in stores), answer_s)

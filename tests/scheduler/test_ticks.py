@@ -61,6 +61,12 @@ def test_the_mean_of_each_interval_is_held_and_a_short_spike_costs_nothing():
     assert plan.bill["peak"] == pytest.approx(50 * 80)
 
 
+def test_a_load_that_swings_by_the_minute_does_not_push_the_peak_up():
+    charge = {"demand_charges": {"peak": {"price": 50, "min_kw": 80}}}
+    demand_kw = np.repeat([60, 95], [15, 105]) + np.random.default_rng(0).choice([-8, 8], 120)
+    assert backtest(charge, demand_kw, wear_price=1).assets["grid"]["power_kw"].max() <= 80
+
+
 def test_with_an_interval_longer_than_the_step_the_plain_backtest_uses_what_earlier_steps_left():
     charge = {"demand_charges": {"peak": {"price": 50, "min_kw": 80, "interval": "1h"}}}
     plan = backtest(charge, np.repeat([60, 110, 60, 120], 15), tick=None, wear_price=1)

@@ -49,10 +49,11 @@ def test_it_settles_when_messages_are_lost(seed):
     assert run(site, demand=changes(80, 70, (10, 170)))["grid"][-10:] == pytest.approx(100, abs=2)
 
 
-def under_a_charge(demand_kw, planned_kw=0, start=MONDAY):
+def under_a_charge(demand_kw, planned_kw=0, start=MONDAY, **band):
     charge = {"demand_charges": {"peak": {"price": 100, "interval": "2min"}}}
     site = works(charge, battery=LAGGING | {"shortfall_pct": 10}, grid={"report_delay": "2s"})
-    return run(site, {"battery": Setpoint(power_kw=planned_kw, band=GridBand(peak_kw=100))}, start, demand=demand_kw)
+    setpoint = Setpoint(power_kw=planned_kw, band=GridBand(peak_kw=100, **band))
+    return run(site, {"battery": setpoint}, start, demand=demand_kw)
 
 
 def test_nothing_is_spent_on_a_spike_that_the_mean_can_absorb():
@@ -69,6 +70,23 @@ def test_an_overshoot_is_made_up_for_and_a_lasting_load_is_held_in_the_next_inte
 def test_a_store_charges_with_what_the_mean_leaves_and_no_more():
     import_kw = under_a_charge(changes(130, 30, (50, 85)), planned_kw=-60, start=MONDAY - 10)["grid"][10:]
     assert import_kw.mean() == pytest.approx(99.5, abs=0.5)
+
+
+def test_a_band_at_the_level_takes_back_what_the_store_gave_after_the_load_fell():
+    demand_kw = changes(250, 190, (150, 60))
+    import_kw = under_a_charge(demand_kw, 90, MONDAY - 10, min_kw=100, max_kw=100)["grid"][130:]
+    assert import_kw.min() < 0
+    assert import_kw.mean() == pytest.approx(99.5, abs=0.5)
+
+
+def test_a_store_that_has_never_moved_does_not_wait_too_long():
+    charge = {"demand_charges": {"peak": {"price": 100, "interval": "1min"}}}
+    store = {"dead_time": "5s", "ramp_kw_per_s": 15, "shortfall_pct": 20}
+    site, guarding = works(charge, battery=store, grid={"report_delay": "2s"}), GridBand(peak_kw=100)
+    happened = run(
+        site, {"battery": Setpoint(power_kw=0, band=guarding)}, MONDAY - 10, demand=changes(130, 70, (23, 140))
+    )
+    assert happened["grid"][10:].reshape(2, -1).mean(axis=1) == pytest.approx(99, abs=1)
 
 
 @pytest.mark.parametrize("line", [{}, {"report_delay": "3s"}])
