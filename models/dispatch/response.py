@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.dispatch.evidence import Evidence, misfit
+from gridhelm.models.dispatch.gain import Gain
 from gridhelm.models.dispatch.integral import Integral
 
 MEMORY_S = 360
@@ -16,8 +17,7 @@ _RAMP_TIMES_S = np.array([1e-6, 1, 2, 3, 4, 5.5, 7.5, 10, 15, 22, 30, 45, 70, 12
 _DEAD_S, _RAMP = (grid.ravel() for grid in np.meshgrid(_DEAD_TIMES_S, np.arange(len(_RAMP_TIMES_S))))
 """The candidate models: each a dead time, and the index of a ramp."""
 
-_USEFUL_GAIN = 0.25  # less is a device that does not follow, which is supervision's business
-_LOWEST_GAIN, _HIGHEST_GAIN = 0.5, 1.25
+_TELLING = 0.03  # of the rating: a smaller power says nothing of the gain
 _TOGETHER_S = 0.3  # a gateway sends one sample's readings one after another
 _REPEATED_S = 12
 _CAP_SETTLES_S = 15
@@ -76,7 +76,7 @@ class StoreResponse(Response):
         super().__init__(at, power_kw)
         self._rating_kw, self._ramps_kw_per_s = rating_kw, rating_kw / _RAMP_TIMES_S
         self._models = Evidence(prior=_DEAD_S / 4 + _RAMP_TIMES_S[_RAMP] / 12)
-        self._gains = {True: 1.0, False: 1.0}  # by whether it discharges
+        self._gains = {side: Gain(rating_kw, len(_DEAD_S)) for side in (True, False)}  # by whether it discharges
         self._rest(power_kw)
 
     @property
@@ -95,11 +95,11 @@ class StoreResponse(Response):
     @property
     def gains(self) -> tuple[float, float]:
         """In charging and in discharging."""
-        return self._gains[False], self._gains[True]
+        return self._gains[False].value, self._gains[True].value
 
     def gain(self, power_kw: float) -> float:
         """The share of its setpoint that it gives, in this direction."""
-        return self._gains[power_kw > 0]
+        return self._gains[power_kw > 0].value
 
     def tell(self, at: float, power_kw: float | None) -> None:
         if power_kw is None:
@@ -116,9 +116,12 @@ class StoreResponse(Response):
 
     def report(self, at: float, power_kw: float) -> None:
         paths_kw = self._paths_kw(np.array([self._times[-1], at - 1, at]), np.arange(len(_DEAD_S)))
-        expected_kw, change_kw = np.diff(self._given_kw(paths_kw[:, ::2]))[:, 0], power_kw - self.last_kw
+        gains = np.where(paths_kw > 0, self._gains[True].by_model[:, None], self._gains[False].by_model[:, None])
+        expected_kw, change_kw = np.diff((gains * paths_kw)[:, ::2])[:, 0], power_kw - self.last_kw
         scale_kw = 0.01 * self._rating_kw + 0.1 * np.maximum(np.abs(expected_kw), abs(change_kw))
         self._models.add(misfit(change_kw - expected_kw, scale_kw))
+        if abs(power_kw) >= _TELLING * self._rating_kw:
+            self._gains[power_kw > 0].fit(paths_kw[:, -1], power_kw, self._models.plausible)
         self._learn_gain(paths_kw[self._models.plausible, 1:], at, power_kw)
         super().report(at, power_kw)
 
@@ -145,15 +148,13 @@ class StoreResponse(Response):
     def _learn_gain(self, paths_kw: Floats, at: float, power_kw: float) -> None:
         """Only where all plausible models agree on what a faultless store would be giving."""
         ideal_kw = float(paths_kw.mean())
-        if abs(ideal_kw) < 0.03 * self._rating_kw or np.ptp(paths_kw) > 0.1 * abs(ideal_kw):
+        if abs(ideal_kw) < _TELLING * self._rating_kw or np.ptp(paths_kw) > 0.1 * abs(ideal_kw):
             return
         recent_kw = self._told_kw[max(int(np.searchsorted(self._told_at, at - _REPEATED_S)) - 1, 0) :]
         others_kw = self._given_kw(recent_kw[np.abs(recent_kw - ideal_kw) > 0.1 * abs(ideal_kw)])
         if (np.abs(others_kw - power_kw) < 0.003 * self._rating_kw).any():  # the newer setpoint was lost on its way
             return
-        if (ratio := power_kw / ideal_kw) >= _USEFUL_GAIN:
-            error = min(max(ratio, _LOWEST_GAIN), _HIGHEST_GAIN) - self.gain(ideal_kw)
-            self._gains[ideal_kw > 0] += error * (0.95 if abs(error * ideal_kw) > 0.015 * self._rating_kw else 0.15)
+        self._gains[ideal_kw > 0].measure(ideal_kw, power_kw)
 
     def _paths_kw(self, times: Floats, models: Ints) -> Floats:
         """Models × times: the setpoints, delayed and ramped."""
@@ -164,7 +165,7 @@ class StoreResponse(Response):
         return np.asarray(origins_kw + np.minimum(np.maximum(self._told_kw[told] - origins_kw, -reach_kw), reach_kw))
 
     def _given_kw(self, paths_kw: Floats) -> Floats:
-        return paths_kw * np.where(paths_kw > 0, self._gains[True], self._gains[False])
+        return paths_kw * np.where(paths_kw > 0, self._gains[True].value, self._gains[False].value)
 
     def _pinned_kw(self, times: Floats, models: Ints) -> Floats:
         """The models' outputs, each corrected by its errors at the reports before and after."""

@@ -37,6 +37,12 @@ def test_a_new_load_is_answered_at_the_next_reading_while_a_move_is_under_way():
     assert told_kw[13:] == pytest.approx(120, abs=3)
 
 
+def test_a_shortfall_is_made_up_for_while_the_load_is_still_rising():
+    site = works(battery={"dead_time": "4s", "ramp_kw_per_s": 20, "shortfall_pct": 20, "report_every": "2s"})
+    demand_kw = np.clip(60 + 10 * ((np.arange(60) - 10) // 2), 60, 205.0)
+    assert error_kws(demand_kw, run(site, demand=demand_kw)["battery"]) < 1.4 * least_error_kws(site, demand_kw)
+
+
 def test_noise_hardly_moves_the_setpoint():
     happened = run(works(battery=LAGGING, grid={"noise_kw": 2}), demand=changes(90, 70, (20, 170)))
     assert np.count_nonzero(np.diff(happened["told"][40:])) <= 6
