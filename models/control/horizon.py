@@ -23,17 +23,28 @@ def corrective_timeline(site: Site, snapshot: Snapshot) -> Timeline:
     return _timeline(site, snapshot, snapshot.now + horizon + 2 * coarse, most_steps=count)
 
 
-def commitment_timeline(site: Site, snapshot: Snapshot) -> Timeline:
-    """Whole days, far enough to cover every corrective horizon until the next commitment."""
-    today, now = local_date(snapshot.now, site.zone), snapshot.now
+def _commitment_times(site: Site, now: int) -> tuple[int, int]:
+    """The last that has come today, or else midnight; and the next."""
+    today = local_date(now, site.zone)
     times = [
         local_moment(today + timedelta(days=days), at, site.zone)
         for days in (0, 1)
         for at in site.schedule.day_ahead.at
     ]
-    last_needed = min(moment for moment in times if moment > now) + site.schedule.horizon + _coarse_step(site)
-    end = next_midnight(last_needed - 1, site.zone)
     since = max([midnight(today, site.zone), *(moment for moment in times if moment <= now)])
+    return since, min(moment for moment in times if moment > now)
+
+
+def review_end(site: Site, now: int) -> int:
+    """The end of the day of the next scheduled commitment. What is committed for later days is never carried out."""
+    return next_midnight(_commitment_times(site, now)[1], site.zone)
+
+
+def commitment_timeline(site: Site, snapshot: Snapshot) -> Timeline:
+    """Whole days, far enough to cover every corrective horizon until the next commitment."""
+    since, due = _commitment_times(site, snapshot.now)
+    last_needed = due + site.schedule.horizon + _coarse_step(site)
+    end = next_midnight(last_needed - 1, site.zone)
     count = len(_timeline(site, replace(snapshot, now=since, overrides=()), end))
     return _padded(_timeline(site, snapshot, end), count, last_needed, site.schedule.step)
 

@@ -10,7 +10,7 @@ from gridhelm.models.core.errors import PlanningError
 from gridhelm.models.optimisation.engine import Basis
 from gridhelm.models.optimisation.program import TOLERANCE, InfeasibleError, Program
 from gridhelm.models.optimisation.relaxation import Answer, Relaxation, is_within
-from gridhelm.models.optimisation.rounding import Rounding
+from gridhelm.models.optimisation.rounding import WEAK_GAP, Rounding
 from gridhelm.models.optimisation.search import branch, improved_by_windows
 from gridhelm.models.optimisation.trading import hull_of, trading_pairs
 
@@ -45,10 +45,12 @@ class Highs:
         limits: Limits,
         steps: Ints | None = None,
         start: Basis | None = None,
+        owners: Ints | None = None,
     ) -> None:
-        """`steps` holds the step in which each column is decided, or -1."""
+        """`steps` holds the step in which each column is decided, and `owners` the number of its asset; or -1."""
         self._program, self._scale, self._limits = program, cost_scale, limits
         self._steps = np.full(len(program.cost), -1) if steps is None else steps
+        self._owners = np.full(len(program.cost), -1) if owners is None else owners
         self._relaxation = Relaxation(program, cost_scale, limits.time_s)
         if start is not None:
             self._relaxation.engine.start_from(start)
@@ -87,8 +89,9 @@ class Highs:
         integers = np.flatnonzero(self._program.is_integer)
         try:
             if len(integers):
-                rounding = Rounding(relaxation, relaxed, self._steps)
-                if (whole := rounding.best(self._limits.gap, thorough=thorough)) is None:
+                rounding = Rounding(relaxation, relaxed, self._steps, self._owners)
+                dives_from = 0 if thorough and self._limits.exact else WEAK_GAP
+                if (whole := rounding.best(self._limits.gap, thorough=thorough, dives_from=dives_from)) is None:
                     return None
                 relaxation.bound(integers, whole, whole)
                 answer = relaxation.solve()

@@ -71,8 +71,19 @@ class Relaxation:
         """Of the last solve, which gave `answer`."""
         return self.engine.basis(self.program, answer.values)
 
+    def of_another(self, program: Program) -> "Relaxation":
+        return Relaxation(program, self._scale, self._time_s)
+
+    def reprice(self, costs: Floats) -> None:
+        self._standing = None
+        self.engine.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), self._scale * costs)
+
     def solve(self) -> Answer:
         """Raises `InfeasibleError`, or `PlanningError` if the solver ends without an answer."""
+        return self._answer(self.optimum())
+
+    def optimum(self) -> float:
+        """As `solve`, without the time that it takes to read the values."""
         engine, status = self.engine, self._run()
         if status not in (Status.kOptimal, Status.kTimeLimit, *INFEASIBLE):
             engine.clearSolver()  # numerical trouble: try once more, another way
@@ -83,10 +94,7 @@ class Relaxation:
             raise InfeasibleError
         if status != Status.kOptimal:
             raise engine.failure(status)
-        solution, objective = engine.getSolution(), engine.getObjectiveValue() / self._scale
-        values = np.fromiter(solution.col_value, float, len(self.lower)).clip(self.lower, self.upper)
-        self._standing = Answer(values, objective, objective, solution, self._scale)
-        return self._standing
+        return float(engine.getObjectiveValue() / self._scale)
 
     def without_pivots(self, columns: Ints, lower: Floats, upper: Floats, rows: Ints, moves: Floats) -> Floats | None:
         """The optimum under other bounds, if the last basis still gives it. A run costs ten times as much even then."""
@@ -120,13 +128,13 @@ class Relaxation:
         )
         return values.clip(new_lower, new_upper) if all(miss.max() <= TOLERANCE for miss in misses) else None
 
-    def objective_below(self, ceiling: float) -> float | None:
+    def solve_below(self, ceiling: float) -> Answer | None:
         """The optimum, if it is lower. The solve ends as soon as it is known not to be."""
         self.engine.set(objective_bound=ceiling * self._scale)
         status = self._run()
         self.engine.set(objective_bound=np.inf)
         objective = float(self.engine.getObjectiveValue() / self._scale)
-        return objective if status == Status.kOptimal and objective < ceiling else None
+        return self._answer(objective) if status == Status.kOptimal and objective < ceiling else None
 
     def broken_pairs(self, values: Floats) -> Flags:
         first, second = self.program.exclusive.T
@@ -144,6 +152,12 @@ class Relaxation:
             self.close_smaller(answer.values, broken)
             answer = self.solve()
         return replace(answer, bound=relaxed.bound)
+
+    def _answer(self, objective: float) -> Answer:
+        solution = self.engine.getSolution()
+        values = np.fromiter(solution.col_value, float, len(self.lower)).clip(self.lower, self.upper)
+        self._standing = Answer(values, objective, objective, solution, self._scale)
+        return self._standing
 
     def _run(self) -> Any:
         self._standing = None

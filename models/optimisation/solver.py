@@ -72,10 +72,12 @@ class Solution:
         priced[np.concatenate(list(template.priced_rows.values()))] = True
         self._reduced: Reduced = reduce(program, self._is_live, priced)
         scale = _SCALED_PRICE / problem.typical_price
-        steps = np.full(len(program.cost), -1)
+        steps, owners = np.full((2, len(program.cost)), -1)
+        owners[stacked.columns] = template.owners
         steps[stacked.columns] = np.where(template.decided_at < len(problem.timeline), template.decided_at, -1)
         start = central_basis(stacked, self._reduced, scale, limits.time_s) if problem.scenario_count > 1 else None
-        self._highs = Highs(self._reduced.program, scale, limits, steps[self._reduced.kept_columns], start)
+        kept = self._reduced.kept_columns
+        self._highs = Highs(self._reduced.program, scale, limits, steps[kept], start, owners[kept])
         self._answer = self._highs.solve()
         self.values = self._reduced.restore(self._answer.values)
         self.has_integers = bool(self._reduced.program.is_integer.any())

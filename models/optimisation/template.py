@@ -72,6 +72,11 @@ class Template:
             for block in network.blocks.values()
             for name, group in block.variables.items()
         }
+        self.owners = np.full(len(variables), -1)
+        """The number of each column's block."""
+        numbers = {name: number for number, name in enumerate(network.blocks)}
+        for (name, _), columns in self.columns.items():
+            self.owners[columns] = numbers[name]
         pairs = [np.column_stack([columns_of(first), columns_of(second)]) for first, second in declared.exclusive]
         self.exclusive = np.concatenate([np.empty((0, 2), np.int64), *pairs])
 

@@ -16,10 +16,11 @@ from gridhelm.models.control.commitment import (
     held,
     shifting_loads,
     switched_assets,
+    with_held_steps,
     with_room_to_settle,
 )
 from gridhelm.models.control.decision import Commitment, Decision, Memory, Snapshot
-from gridhelm.models.control.horizon import commitment_timeline, corrective_timeline
+from gridhelm.models.control.horizon import commitment_timeline, corrective_timeline, review_end
 from gridhelm.models.control.live_limits import with_live_limits
 from gridhelm.models.control.orders import in_force, with_orders
 from gridhelm.models.control.peaks.connections import shaved_grids
@@ -92,8 +93,10 @@ class Controller:
         if committed.plan is None and self._has_choices:
             if outcome is None or outcome[1].violations:
                 committed = self._commit(snapshot, "shortfall", committed.commitment)
-            elif self._policy.adapts and self._is_review_due(snapshot, committed.commitment, *outcome):
+            elif self._policy.adapts and self._is_review_urgent(committed.commitment, *outcome):
                 committed = self._review(snapshot, committed.commitment)
+            elif self._policy.adapts and snapshot.now >= committed.commitment.reviewed_at + REVIEW_EVERY:
+                committed = self._review(snapshot, committed.commitment, review_end(self._site, snapshot.now))
             if committed.plan:
                 outcome = self._correct(problem, snapshot, committed.commitment)
         if outcome is None:  # the commitment does not fit the shorter steps, so this cycle does without it
@@ -156,11 +159,17 @@ class Controller:
         return problem.with_all_terms({name: {"targets": targets(name)} for name in self._site.stores})
 
     def _solve(
-        self, problem: Problem, snapshot: Snapshot, standing: Commitment | None, *, searches: bool = False
+        self,
+        problem: Problem,
+        snapshot: Snapshot,
+        standing: Commitment | None,
+        *,
+        searches: bool = False,
+        gap: float = Limits.gap,
     ) -> Solution:
         """`searches`: try every move of the rounded commitment, and branch if it stays far from its bound."""
         welfare = standing.compromise_welfare if standing else None
-        limits = replace(self._limits, nodes=_SEARCH_NODES if searches else 0, searches_from=WEAK_GAP)
+        limits = replace(self._limits, gap=gap, nodes=_SEARCH_NODES if searches else 0, searches_from=WEAK_GAP)
         return self._solver.solve(with_live_limits(prepare(problem, snapshot.outages, self._solver, welfare)), limits)
 
     def _correct(self, problem: Problem, snapshot: Snapshot, commitment: Commitment) -> tuple[Solution, Plan] | None:
@@ -199,22 +208,24 @@ class Controller:
         plan = checked_plan(solution)
         return _Committed(commit(self._site, plan, snapshot), plan, reason)
 
-    def _is_review_due(self, snapshot: Snapshot, commitment: Commitment, solution: Solution, plan: Plan) -> bool:
-        """Every few hours. At once when a storm looms, or load is shed or a peak is set beside an idle generator."""
+    def _is_review_urgent(self, commitment: Commitment, solution: Solution, plan: Plan) -> bool:
+        """When a storm looms, or load is shed or a peak is set beside an idle generator."""
         if not all(plan.assets[name]["running"][0] for name in commitment.running):
             sheds = any(plan.assets[name]["shed_kw"][0] > NEGLIGIBLE_KW for name in self._site.loads)
             if sheds or any(shaver.is_overrun(solution) for shaver in self._shavers.values()):
                 return True
-        is_riskier = plan.figures.get("outage_probability", 0) > commitment.outage_probability + RISEN_RISK
-        return is_riskier or snapshot.now >= commitment.reviewed_at + REVIEW_EVERY
+        return bool(plan.figures.get("outage_probability", 0) > commitment.outage_probability + RISEN_RISK)
 
-    def _review(self, snapshot: Snapshot, commitment: Commitment) -> _Committed:
-        """A new commitment if, on the latest forecasts, it clearly beats the one in force."""
+    def _review(self, snapshot: Snapshot, commitment: Commitment, until: float = np.inf) -> _Committed:
+        """A new commitment if, on the latest forecasts, it clearly beats the one in force. It differs only `until`."""
         problem = self._day_ahead_problem(snapshot)
         kept = None
         if covers(commitment, problem.timeline):
-            kept = self._checked(_with_last_step_open(self._held(problem, snapshot, commitment)), snapshot, commitment)
-        fresh = self._solve(problem, snapshot, commitment)
+            wholly_held = self._held(problem, snapshot, commitment)
+            kept = self._checked(_with_last_step_open(wholly_held), snapshot, commitment)
+            if kept and not kept[1].violations:
+                problem = with_held_steps(problem, wholly_held, np.append(problem.timeline.starts[:-1] >= until, False))
+        fresh = self._solve(problem, snapshot, commitment, gap=CLEAR_GAIN)
         if kept and kept[0].objective - fresh.objective <= CLEAR_GAIN * sum(map(abs, kept[1].bill.values())):
             risk = risk_figures(fresh.problem).get("outage_probability", 0)
             return _Committed(commitment.model_copy(update={"reviewed_at": snapshot.now, "outage_probability": risk}))
