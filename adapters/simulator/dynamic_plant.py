@@ -23,7 +23,10 @@ class DynamicPlant:
         """With `overloads`, nothing but the setpoints keeps electric lines and connections within their limits."""
         self._site, self._chance = site, random.Random(site.control.seed)
         self._alone = Plant(site, stores_work=stores_work)
-        self._steered = Plant(without_limits(site), is_ideal=False) if overloads else self._alone
+        in_rings_kw = {name: line.max_kw for name, line in site.lines.items() if name not in site.line_sides}
+        self._steered = (
+            Plant(without_limits(site), is_ideal=False, ratings_kw=in_rings_kw) if overloads else self._alone
+        )
         self._devices = {name: LaggingDevice(site, name) for name in site.devices}
         self._splits: dict[str, Setpoint] = {}
         self._past: deque[tuple[int, dict[str, Reading]]] = deque()

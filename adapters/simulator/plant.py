@@ -24,6 +24,7 @@ from gridhelm.models.site.zones import meter_zones
 
 # When the setpoints do not balance, the least reluctant asset gives way first.
 _GRID, _FALL, _CURTAIL, _RISE, _STORE, _START, _JOB, _SHED = 0.01, 0.5, 1, 2, 5, 10, 50, 100
+_DETOUR = 0.05
 _LIMITS = Limits(gap=1e-6, exact=False)
 _UNSERVED_KW = 1e-4
 
@@ -31,8 +32,19 @@ _UNSERVED_KW = 1e-4
 class Plant:
     """The physics are the planner's own equations, solved for one step with money left out."""
 
-    def __init__(self, site: Site, *, stores_work: bool = True, is_ideal: bool = True) -> None:
-        """Under ideal control stores keep their meter rules exactly, and generators switch rather than lose load."""
+    def __init__(
+        self,
+        site: Site,
+        *,
+        stores_work: bool = True,
+        is_ideal: bool = True,
+        ratings_kw: Mapping[str, float] | None = None,
+    ) -> None:
+        """Under ideal control stores keep their meter rules exactly, and generators switch rather than lose load.
+
+        A line in `ratings_kw` carries more than that only where no other way has room.
+        """
+        self._ratings_kw = ratings_kw or {}
         self._power_flow, self._is_ideal = PowerFlow(site, stores_work=stores_work), is_ideal
         self._site, self._stores_work, self._solver = site, stores_work, Solver()
         self._ruled_zones = [
@@ -118,6 +130,8 @@ class Plant:
         if name in site.loads:
             shed = _aim("shed_kw", setpoint.shed_kw or 0 if setpoint else 0, _SHED * (1 + rank), _FALL)
             return Terms(targets=shed)
+        if (rating_kw := self._ratings_kw.get(name)) is not None:
+            return Terms(targets=_aim("power_kw", rating_kw, _DETOUR, 0) + _aim("power_kw", -rating_kw, 0, _DETOUR))
         if job := site.jobs.get(name):
             eager_kw = job.eager_kw(problem.states[name], timeline.start, timeline.end, timeline.zone)
             return Terms(targets=_aim("power_kw", power_kw if setpoint else eager_kw, _JOB, _JOB))

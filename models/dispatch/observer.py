@@ -33,8 +33,8 @@ _TIMING_S = 1
 
 
 class LoadObserver:
-    def __init__(self, at: float, reading_kw: float, devices: Sequence[tuple[Response, int]], rating_kw: float) -> None:
-        """Each device comes with 1 if its power lowers the reading, and -1 if it raises it."""
+    def __init__(self, at: float, reading_kw: float, devices: Sequence[Response], rating_kw: float) -> None:
+        """What the devices give lowers the reading."""
         self._devices, self._rating_kw = devices, rating_kw
         self._lags = Evidence(_PRIOR)
         self._scales_kw = np.ones(1)
@@ -103,18 +103,18 @@ class LoadObserver:
         shown_from, shown_until = start + self.lag_s, end + self.lag_s
         load_kws = self._load_energy.energy_kws(shown_from, shown_until)
         load_kws += self.load_kw * max(shown_until - max(self._load_energy.end, shown_from), 0)
-        given_kws = sum(sign * device.energy_kws(start, end) for device, sign in self._devices)
+        given_kws = sum(device.energy_kws(start, end) for device in self._devices)
         return load_kws - given_kws + self._exported.energy_kws(shown_from, shown_until)
 
     def doubt_kws(self, start: float, end: float) -> float:
         """What `imported_kws` lacks if the devices' reports, and so all that is timed by them, are a little late."""
         first_kws, last_kws = (
-            sum(sign * device.energy_kws(at - _TIMING_S, at) for device, sign in self._devices) for at in (start, end)
+            sum(device.energy_kws(at - _TIMING_S, at) for device in self._devices) for at in (start, end)
         )
         return max(first_kws - last_kws, 0)
 
     def _reported_kw(self) -> float:
-        return sum(sign * device.last_kw for device, sign in self._devices)
+        return sum(device.last_kw for device in self._devices)
 
     def _last_load_kw(self) -> tuple[float, float, float]:
         """The least, the likeliest and the most that the last reading allows.
@@ -129,17 +129,17 @@ class LoadObserver:
         edges = np.concatenate([moments - _SLACK_S[short], moments + _SLACK_S[short]])
         likeliest_at = np.array([self._times[-1] - _LAGS_S[self._lags.best if self._lags.best in short else short[0]]])
         likeliest_kw, bounds_kw = float(self._readings_kw[-1]), np.full((2, len(edges)), self._readings_kw[-1])
-        for device, sign in self._devices:
-            likeliest_kw += sign * float(device.likeliest_kw(likeliest_at)[0])
-            bounds_kw += sign * np.array(device.bounds_kw(edges)[::sign])
+        for device in self._devices:
+            likeliest_kw += float(device.likeliest_kw(likeliest_at)[0])
+            bounds_kw += np.array(device.bounds_kw(edges))
         return float(bounds_kw.min()), likeliest_kw, float(bounds_kw.max())
 
     def _misfits(self, first: int, stop: int) -> Floats:
         """For each lag, how much the load jumps between these readings."""
         moments = self._times[first:stop, None] - _LAGS_S
         loads_kw = self._readings_kw[first:stop, None] + np.zeros(len(_LAGS_S))
-        for device, sign in self._devices:
-            loads_kw += sign * device.likeliest_kw(moments.ravel()).reshape(moments.shape)
+        for device in self._devices:
+            loads_kw += device.likeliest_kw(moments.ravel()).reshape(moments.shape)
         scale_kw = self._scales_kw[first + 1 : stop, None]
         return np.asarray(misfit(np.diff(loads_kw, axis=0), scale_kw).sum(axis=0))
 

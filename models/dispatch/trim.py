@@ -45,6 +45,8 @@ class TrimInputs:
     import_range_kw: tuple[float, float]
     unseen_kw: float = 0
     """What the meter's reading lacks to go with the devices'."""
+    unseen_on_lines_kw: Mapping[Feeder, float] = field(default_factory=dict)
+    """The same of each feeder's flow inwards."""
     gains: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The share of its setpoint that a store takes in charging, and gives in discharging."""
 
@@ -57,7 +59,10 @@ class ZoneTrim:
     ) -> None:
         setpoints, readings = inputs.setpoints, inputs.readings
         self._zone, self._inputs, self._setpoints, self._readings = zone, inputs, setpoints, readings
-        self._line_rooms_kw = {feeder: feeder.room_kw(site, setpoints, readings) for feeder in feeders}
+        self._line_rooms_kw = {
+            feeder: feeder.room_kw(site, setpoints, readings, inputs.unseen_on_lines_kw.get(feeder, 0))
+            for feeder in feeders
+        }
         self._measured_kw = {name: kw for name, reading in readings.items() if (kw := reading.power_kw) is not None}
         self._bands = {
             name: band

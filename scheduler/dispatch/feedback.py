@@ -15,8 +15,8 @@ from gridhelm.scheduler.dispatch.telemetry import Measured
 
 _TURN_S = 1e-3  # keeps the order of turns that share one moment
 
-_Meter = tuple[tuple[str, str], ...]
-"""The assets and fields whose sum it reads."""
+_Meter = tuple[tuple[str, str, int], ...]
+"""The assets, fields and signs whose sum it reads."""
 
 
 class Feedback:
@@ -55,15 +55,13 @@ class Feedback:
 
     def observe_zone(self, zone: MeterZone) -> tuple[LoadObserver | None, float]:
         """The observer of its meter, and what that has yet to show. Without a grid, what gives way is the meter."""
-        meter = [(name, "power_kw") for name in zone.grids or zone.generators]
-        meter += [(name, "shed_kw") for name in zone.loads if not zone.grids]
-        return self._observe(meter, (*zone.stores, *zone.renewables), 1)
+        meter = [(name, "power_kw", 1) for name in zone.grids or zone.generators]
+        meter += [(name, "shed_kw", 1) for name in zone.loads if not zone.grids]
+        return self._observe(meter, (*zone.stores, *zone.renewables))
 
-    def observe_line(self, feeder: Feeder) -> None:
-        """Corrects its reading, if it has one."""
-        observer, unseen_kw = self._observe([(feeder.line, "power_kw")], feeder.behind, -feeder.sign)
-        if observer:
-            self.readings[feeder.line] = Reading(power_kw=self._samples[feeder.line].value + unseen_kw)
+    def observe_feeder(self, feeder: Feeder) -> float:
+        """The flow inwards that its lines' readings have yet to show."""
+        return self._observe([(name, "power_kw", -sign) for name, sign in feeder.lines.items()], feeder.behind)[1]
 
     def _update_cap(self, name: str) -> None:
         if name in self._responses:
@@ -86,21 +84,23 @@ class Feedback:
             self.readings[name] = self.readings.get(name, Reading()).model_copy(update={"power_kw": told_kw})
 
     def _observe(
-        self, terms: Iterable[tuple[str, str]], assets: Iterable[str], sign: int
+        self, terms: Iterable[tuple[str, str, int]], assets: Iterable[str]
     ) -> tuple[LoadObserver | None, float]:
-        meter = tuple((name, key) for name, key in terms if getattr(self.readings.get(name), key, None) is not None)
+        meter = tuple(
+            (name, key, sign) for name, key, sign in terms if getattr(self.readings.get(name), key, None) is not None
+        )
         devices = tuple(name for name in assets if name in self._responses)
         if not meter or not devices:
             return None, 0
-        reading_kw = sum(getattr(self.readings[name], key) for name, key in meter)
-        read_at = [self._new_at[name] for name, _ in meter if name in self._new_at]
+        reading_kw = sum(sign * getattr(self.readings[name], key) for name, key, sign in meter)
+        read_at = [self._new_at[name] for name, _, _ in meter if name in self._new_at]
         self._unused.discard((meter, devices))
         if (observer := self._observers.get((meter, devices))) is None:
             rating_kw = sum(self._site.stores[name].rating_kw for name in devices if name in self.stores)
             observer = self._observers[meter, devices] = LoadObserver(
                 max(read_at, default=self._now),
                 reading_kw,
-                [(self._responses[name], sign) for name in devices],
+                [self._responses[name] for name in devices],
                 rating_kw or max(abs(reading_kw), 1),
             )
         elif read_at:
@@ -112,4 +112,4 @@ class Feedback:
             for name in devices
             if name in self.stores and (power_kw := self.readings.get(name, Reading()).power_kw) is not None
         )
-        return observer, observer.unseen_kw - sign * assumed_kw
+        return observer, observer.unseen_kw - assumed_kw

@@ -56,7 +56,7 @@ class TrimLoop:
     def _zones_of(self, image: ProcessImage) -> list[tuple[MeterZone, list[Feeder]]]:
         if (out := frozenset(name for name, s in image.states.items() if not s.available)) != self._out_of_service:
             zones = [zone for zone in meter_zones(self._site, out) if zone.stores or zone.renewables]
-            self._out_of_service, self._zones = out, [(zone, feeders(self._site, zone)) for zone in zones]
+            self._out_of_service, self._zones = out, [(zone, feeders(self._site, zone, out)) for zone in zones]
         return self._zones
 
     def _trim(
@@ -68,10 +68,10 @@ class TrimLoop:
         plan: Plan | None,
     ) -> dict[str, float]:
         feedback, readings, observer, unseen_kw, gains = self._feedback, image.readings, None, 0.0, {}
+        unseen_on_lines_kw = {}
         if image.mean_over_s is None:
             readings, (observer, unseen_kw) = feedback.readings, feedback.observe_zone(zone)
-            for feeder in lines:
-                feedback.observe_line(feeder)
+            unseen_on_lines_kw = {feeder: feedback.observe_feeder(feeder) for feeder in lines}
             gains = {name: feedback.stores[name].gains for name in zone.stores if zone.grids}
         inputs = TrimInputs(
             setpoints=setpoints,
@@ -80,6 +80,7 @@ class TrimLoop:
             hours=(image.mean_over_s or self._site.mqtt.valid_for) / HOUR,
             import_range_kw=self._import_range_kw(zone, image, plan),
             unseen_kw=unseen_kw,
+            unseen_on_lines_kw=unseen_on_lines_kw,
             gains=gains,
         )
         trim = ZoneTrim(self._site, zone, lines, inputs, in_file_order=self._in_file_order)

@@ -130,6 +130,22 @@ def test_a_store_stays_within_the_line_to_its_meter(line):
         assert trim(site, setpoints, readings, 0.25) == {"battery": expected_kw}
 
 
+@pytest.mark.parametrize(("is_closed", "expected_kw"), [(True, 25), (False, 10)])
+def test_a_store_stays_within_both_lines_of_a_ring_or_the_one_that_is_left(is_closed, expected_kw):
+    wire = {"type": "line", "from": "main", "to": "far", "efficiency": 1}
+    assets = {
+        "grid": grid(0.2),
+        "one": wire | {"max_kw": 10},
+        "two": wire | {"max_kw": 15},
+        "battery": battery(bus="far"),
+    }
+    site = site_of(assets, buses={"main": "electricity", "far": "electricity"})
+    readings = {"grid": Reading(power_kw=45), "battery": Reading(power_kw=0, soc_pct=50)}
+    readings["two"] = Reading(available=is_closed)
+    setpoints = {"battery": Setpoint(power_kw=0, band=GridBand(min_kw=0, max_kw=0))}
+    assert trim(site, setpoints, readings, 0.25) == {"battery": expected_kw}
+
+
 @pytest.mark.parametrize(("meter_kw", "cap_kw"), [(-50, 20), (30, 60)])
 def test_the_export_limit_beats_an_overridden_cap_but_never_raises_it(meter_kw, cap_kw):
     site = site_of({"grid": grid(0.2, export_price=0.1, max_export_kw=10), "pv": pv(90)})

@@ -105,6 +105,21 @@ def test_a_line_is_relieved_of_a_load_behind_it(line):
     assert flow_kw[16:] == pytest.approx(100, abs=1)
 
 
+RING = {"direct": ("main", "far", 60), "first": ("main", "mid", 70), "second": ("far", "mid", 40)}
+
+
+@pytest.mark.parametrize("dynamics", [{}, {"report_delay": "3s"}])
+def test_the_lines_of_a_ring_are_relieved_together(dynamics):
+    wires = {n: {"type": "line", "from": a, "to": b, "efficiency": 1, "max_kw": kw} for n, (a, b, kw) in RING.items()}
+    assets = {"grid": grid(0.1), **wires, "load": load(bus="far"), "battery": STORE | {"bus": "far"}}
+    simulation = {"assets": {"battery": LAGGING} | dict.fromkeys(RING, dynamics)}
+    buses = dict.fromkeys(("main", "mid", "far"), "electricity")
+    happened = run(site_of(assets, ("demand",), buses=buses, simulation=simulation), demand=changes(30, 90, (5, 170)))
+    assert not happened["battery"][:5].any()
+    for name, flow_kw in (("direct", 60), ("second", -40), ("battery", 70)):
+        assert happened[name][18:] == pytest.approx(flow_kw, abs=1)
+
+
 def test_a_cap_holds_the_export_limit_behind_a_late_meter():
     assets = {"grid": grid(0.1, export_price=0.1, max_export_kw=20), "load": load(), "pv": pv(120)}
     site = site_of(assets, ("demand",), simulation={"assets": {"pv": LAGGING, "grid": {"report_delay": "4s"}}})
