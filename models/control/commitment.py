@@ -11,7 +11,7 @@ from gridhelm.models.accounting.bill import cost_by_step
 from gridhelm.models.assets import Load
 from gridhelm.models.control.decision import Commitment, Snapshot
 from gridhelm.models.control.orders import ordered
-from gridhelm.models.core.arrays import Flags, Floats
+from gridhelm.models.core.arrays import Floats
 from gridhelm.models.core.plan import Plan
 from gridhelm.models.core.samples import Samples
 from gridhelm.models.core.spec import HOUR
@@ -119,15 +119,11 @@ def held(problem: Problem, commitment: Commitment, overrides: tuple[Override, ..
     return problem.with_all_terms(changes)
 
 
-def with_held_steps(problem: Problem, wholly_held: Problem, is_held: Flags) -> Problem:
-    """In some steps, it takes over which units run and how load is shifted."""
-    changes: dict[str, dict[str, Floats]] = defaultdict(dict)
-    for name, terms in wholly_held.terms.items():
-        for key in ("running", "shift_kw"):
-            if (values := getattr(terms, key)) is not None:
-                own = getattr(problem.terms_of(name), key)
-                changes[name][key] = np.where(is_held, values, np.nan if own is None else own)
-    return problem.with_all_terms(changes)
+def with_runs_held(problem: Problem, wholly_held: Problem, start: float) -> Problem:
+    """From `start` on, units run as they do in the other problem. The last step stays open, to keep the model."""
+    is_held = np.append(problem.timeline.starts[:-1] >= start, False)
+    runs = {name: terms.running for name, terms in wholly_held.terms.items() if terms.running is not None}
+    return problem.with_all_terms({name: {"running": np.where(is_held, on, np.nan)} for name, on in runs.items()})
 
 
 def _balanced(wanted_kw: Floats, lowest_kw: Floats, highest_kw: Floats, outside_kwh: Floats, steps: Timeline) -> Floats:

@@ -11,6 +11,7 @@ from gridhelm.models.core.timeline import Timeline, local_date, local_moment, mi
 from gridhelm.models.site import Site
 
 FINE_SPAN = 4 * HOUR
+_LEAST_REVIEWED_SPAN = 12 * HOUR
 
 
 def corrective_timeline(site: Site, snapshot: Snapshot) -> Timeline:
@@ -36,8 +37,8 @@ def _commitment_times(site: Site, now: int) -> tuple[int, int]:
 
 
 def review_end(site: Site, now: int) -> int:
-    """The end of the day of the next scheduled commitment. What is committed for later days is never carried out."""
-    return next_midnight(_commitment_times(site, now)[1], site.zone)
+    """What is committed beyond the next scheduled time is never carried out, but a run may begin before it."""
+    return max(_commitment_times(site, now)[1], now + _LEAST_REVIEWED_SPAN)
 
 
 def commitment_timeline(site: Site, snapshot: Snapshot) -> Timeline:

@@ -16,8 +16,8 @@ from gridhelm.models.control.commitment import (
     held,
     shifting_loads,
     switched_assets,
-    with_held_steps,
     with_room_to_settle,
+    with_runs_held,
 )
 from gridhelm.models.control.decision import Commitment, Decision, Memory, Snapshot
 from gridhelm.models.control.horizon import commitment_timeline, corrective_timeline, review_end
@@ -217,14 +217,14 @@ class Controller:
         return bool(plan.figures.get("outage_probability", 0) > commitment.outage_probability + RISEN_RISK)
 
     def _review(self, snapshot: Snapshot, commitment: Commitment, until: float = np.inf) -> _Committed:
-        """A new commitment if, on the latest forecasts, it clearly beats the one in force. It differs only `until`."""
+        """A new commitment if, on the latest forecasts, it clearly beats the one in force. Its runs differ only `until`."""
         problem = self._day_ahead_problem(snapshot)
         kept = None
         if covers(commitment, problem.timeline):
             wholly_held = self._held(problem, snapshot, commitment)
             kept = self._checked(_with_last_step_open(wholly_held), snapshot, commitment)
             if kept and not kept[1].violations:
-                problem = with_held_steps(problem, wholly_held, np.append(problem.timeline.starts[:-1] >= until, False))
+                problem = with_runs_held(problem, wholly_held, until)
         fresh = self._solve(problem, snapshot, commitment, gap=CLEAR_GAIN)
         if kept and kept[0].objective - fresh.objective <= CLEAR_GAIN * sum(map(abs, kept[1].bill.values())):
             risk = risk_figures(fresh.problem).get("outage_probability", 0)
