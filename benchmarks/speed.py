@@ -38,6 +38,8 @@ ROOT = Path(__file__).parents[1]
 PEERS = {"emhass": "emhass==0.18.7", "pypsa": "pypsa==1.4.0"}
 SAME_COST = 1e-3
 CYCLES = 200
+MICROGRID_CYCLES = 576
+"""Six days, so that the daily commitments have their true share of the tail."""
 
 
 class EnoughError(Exception):
@@ -55,12 +57,17 @@ def timed(work, *arguments):
     return Took(time.process_time() - cpu, time.perf_counter() - wall), result
 
 
-def cycles(site, series, start, policy, count, *, between=None, solver=None):
-    """The time, snapshot and decision of each cycle of a closed loop, with the reasons that the daemon publishes."""
+def cycles(site, series, start, policy, count, *, between=None, solver=None, keeps=True):
+    """The time, snapshot and decision of each cycle of a closed loop, with the reasons that the daemon publishes.
+
+    Unless it `keeps` them, only the last decision is given: a daemon's garbage collector has no others to go through.
+    """
     made, decide = [], Controller(site, policy, solver=solver).decide
 
     def noted(_, snapshot, memory):
         took, decision = timed(decide, snapshot, memory)
+        if made and not keeps:
+            made[-1] = (made[-1][0], None, None)
         made.append((took, snapshot, decision))
         if len(made) > count:
             raise EnoughError
@@ -70,7 +77,7 @@ def cycles(site, series, start, policy, count, *, between=None, solver=None):
 
     with patch.object(Controller, "decide", noted):
         try:
-            run_backtest(site, series, start, start + 7 * DAY, policy)
+            run_backtest(site, series, start, start + 10 * DAY, policy)
         except EnoughError:
             return made[1:]  # the first builds the models and commits
     raise AssertionError("the series ran out")
@@ -178,11 +185,12 @@ def microgrid_cycles(copies, fine, own):
     cold_fine, cold_own, label = [], [], f"{3 * copies} microgrids"
 
     def solve_cold(cycle):
-        if cycle % 20 == 0:
+        if cycle % 50 == 0:
             cold_fine.append(cold_solve(fine[len(cold_fine) % len(fine)]))
             cold_own.append(cold_solve(own[len(cold_own) % len(own)]))
 
-    ours = our_rows(f"{label}, stochastic", cycles(*microgrids(copies), "stochastic", CYCLES, between=solve_cold))
+    made = cycles(*microgrids(copies), "stochastic", MICROGRID_CYCLES, between=solve_cold, keeps=False)
+    ours = our_rows(f"{label}, stochastic", made)
     colds = rows(f"{label}, cold HiGHS, 96 steps × 5", cold_fine), rows(f"{label}, cold HiGHS, 37 steps × 5", cold_own)
     for clock, cycle, fine_ms, own_ms in zip(("CPU", "wall"), ours, *colds, strict=True):
         ratio(f"Mean cycle / mean cold solve of 96 steps, {clock}", cycle.mean() / fine_ms.mean(), "0.8 or less")

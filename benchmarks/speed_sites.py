@@ -20,7 +20,7 @@ _SHARED = ("spot", "feeder", "grid")
 def with_series(document, profiles):
     site = Site.model_validate(document)
     start = midnight(FIRST_DAY, site.zone)
-    timeline = Timeline.regular(start - 57 * DAY, start + 8 * DAY, 900, site.zone)
+    timeline = Timeline.regular(start - 57 * DAY, start + 13 * DAY, 900, site.zone)
     series = {}
     for name, made in synthetic_series(timeline, profiles).items():
         factor = site.series[name].conversion.factor

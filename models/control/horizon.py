@@ -38,7 +38,8 @@ def _commitment_times(site: Site, now: int) -> tuple[int, int]:
 
 def review_end(site: Site, now: int) -> int:
     """What is committed beyond the next scheduled time is never carried out, but a run may begin before it."""
-    return max(_commitment_times(site, now)[1], now + _LEAST_REVIEWED_SPAN)
+    spans = (max(unit.start_time + unit.min_up, unit.min_down) for unit in site.dispatchables.values())
+    return max(_commitment_times(site, now)[1], now + _LEAST_REVIEWED_SPAN + max(spans, default=0))
 
 
 def commitment_timeline(site: Site, snapshot: Snapshot) -> Timeline:

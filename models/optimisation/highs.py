@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from gridhelm.models.core.arrays import Flags, Floats, Ints
 from gridhelm.models.core.errors import PlanningError
 from gridhelm.models.optimisation.engine import Basis
+from gridhelm.models.optimisation.price_takers import PriceTakers
 from gridhelm.models.optimisation.program import TOLERANCE, InfeasibleError, Program
 from gridhelm.models.optimisation.relaxation import Answer, Relaxation, is_within
 from gridhelm.models.optimisation.rounding import WEAK_GAP, Rounding
@@ -15,6 +17,7 @@ from gridhelm.models.optimisation.search import branch, improved_by_windows
 from gridhelm.models.optimisation.trading import hull_of, trading_pairs
 
 _ROUNDS_BEFORE_ALL_BINARIES = 3
+_LARGE_COLUMNS = 5000  # a smaller program is solved from cold as quickly as in parts
 _MOST_TURNS = 1000  # with more binaries, branch and bound does not get past its root in seconds
 
 
@@ -52,8 +55,14 @@ class Highs:
         self._steps = np.full(len(program.cost), -1) if steps is None else steps
         self._owners = np.full(len(program.cost), -1) if owners is None else owners
         self._relaxation = Relaxation(program, cost_scale, limits.time_s)
+        if start is None and len(program.cost) >= _LARGE_COLUMNS and program.is_integer.any():
+            start = self._price_takers.starting_basis()
         if start is not None:
             self._relaxation.engine.start_from(start)
+
+    @cached_property
+    def _price_takers(self) -> PriceTakers:
+        return PriceTakers(self._relaxation, self._owners)
 
     def solve(self) -> Answer:
         """Raises `InfeasibleError`, or `PlanningError` if the solver ends without an answer."""
@@ -89,7 +98,7 @@ class Highs:
         integers = np.flatnonzero(self._program.is_integer)
         try:
             if len(integers):
-                rounding = Rounding(relaxation, relaxed, self._steps, self._owners)
+                rounding = Rounding(relaxation, relaxed, self._steps, self._price_takers)
                 dives_from = 0 if thorough and self._limits.exact else WEAK_GAP
                 if (whole := rounding.best(self._limits.gap, thorough=thorough, dives_from=dives_from)) is None:
                     return None

@@ -70,14 +70,14 @@ def _parts(values: Floats) -> Floats:
 class Rounding:
     """It is bounded by a count of solves, so it gives the same answer on every run that does not run out of time."""
 
-    def __init__(self, relaxation: Relaxation, relaxed: Answer, steps: Ints, owners: Ints) -> None:
-        """Each column has a step and an asset's number, or -1. A variable's columns stand side by side."""
+    def __init__(self, relaxation: Relaxation, relaxed: Answer, steps: Ints, price_takers: PriceTakers) -> None:
+        """`steps` holds each column's step, or -1. A variable's columns stand side by side."""
         program = relaxation.program
         self._relaxation, self._relaxed = relaxation, relaxed
         self._columns = np.flatnonzero(program.is_integer)
         self._lower, self._upper = program.lower[self._columns], program.upper[self._columns]
-        self._steps, self._owners = steps[self._columns], owners[self._columns]
-        self._price_takers = PriceTakers(relaxation, owners)
+        self._steps, self._owners = steps[self._columns], price_takers.integer_owners
+        self._price_takers = price_takers
         follows = (np.diff(self._columns) == 1) & (np.diff(self._steps) == 1) & (self._steps[:-1] >= 0)
         self._follows = np.concatenate([[False], follows, [False]])
         self._quick_trials = _TRIAL_COLUMNS // len(program.cost)
@@ -123,12 +123,14 @@ class Rounding:
         values, relaxed = whole.values.copy(), self._relaxed
         is_fraction = _parts(relaxed.values[self._columns]) > _WHOLE
         for owner in np.unique(self._owners[is_fraction & (self._owners >= 0)]).tolist():
-            is_own, part = self._owners == owner, self._price_takers.alone(relaxed, owner)
+            is_own, part = self._owners == owner, self._price_takers.alone(owner, relaxed.row_duals)
             if np.count_nonzero(is_fraction & is_own) * len(part.lower) <= _MOST_WORK_ALONE:
                 part.bound(np.flatnonzero(part.program.is_integer), self._lower[is_own], self._upper[is_own])
                 unknown = np.full(len(part.lower), -1)
                 with suppress(InfeasibleError, PlanningError):
-                    values[is_own] = Rounding(part, part.solve(), unknown, unknown)._dive(None).values
+                    values[is_own] = (
+                        Rounding(part, part.solve(), unknown, PriceTakers(part, unknown))._dive(None).values
+                    )
         return values
 
     def _stretches(self, marked: Flags) -> list[tuple[int, int]]:

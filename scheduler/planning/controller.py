@@ -217,7 +217,7 @@ class Controller:
         return bool(plan.figures.get("outage_probability", 0) > commitment.outage_probability + RISEN_RISK)
 
     def _review(self, snapshot: Snapshot, commitment: Commitment, until: float = np.inf) -> _Committed:
-        """A new commitment if, on the latest forecasts, it clearly beats the one in force. Its runs differ only `until`."""
+        """A new commitment if, on the latest forecasts, it clearly beats the one in force. Runs change only `until`."""
         problem = self._day_ahead_problem(snapshot)
         kept = None
         if covers(commitment, problem.timeline):

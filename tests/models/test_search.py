@@ -12,6 +12,8 @@ from gridhelm.models.core.scenarios import Scenarios
 from gridhelm.models.optimisation import solver as solver_module
 from gridhelm.models.optimisation.engine import Engine
 from gridhelm.models.optimisation.highs import Limits
+from gridhelm.models.optimisation.price_takers import PriceTakers
+from gridhelm.models.optimisation.program import InfeasibleError
 from gridhelm.models.optimisation.relaxation import Relaxation
 from gridhelm.models.optimisation.solver import Solver
 from tests.models.test_solver import solve_with_pyomo
@@ -45,6 +47,52 @@ def test_many_units_are_rounded_in_no_more_solves_than_a_few(iterations):
     assert len(iterations) < 24
     assert checked_plan(rounded).violations == ()
     assert rounded.bound < rounded.objective < 1.002 * rounded.bound
+
+
+def many_units(count, demand_kw):
+    prices = np.tile(0.2 + 0.3 * np.sin(np.arange(24) * np.pi / 24) ** 4, 2)
+    keys = {"min_kw": 40, "start_cost": 5, "min_up": "2h", "ramp_kw_per_h": 70}
+    units = {f"diesel{index}": diesel(daily_energy_kwh=450 + 10 * index, **keys) for index in range(count)}
+    assets = {"grid": grid(), "load": load(demand_kw), "battery": battery(charge_efficiency=0.9), **units}
+    return problem_of(site_of(assets, ["price"]), {"price": prices})
+
+
+def test_a_move_gains_no_more_than_at_unchanged_prices(monkeypatch):
+    most_gain, gains = PriceTakers.most_gain, []
+
+    def compared(takers, standing, owner, integers):
+        whole = takers._whole.of_another(takers._whole.program)
+        whole.bound(np.flatnonzero(whole.program.is_integer), integers, integers)
+        try:
+            true_gain = standing.objective - whole.optimum()
+        except InfeasibleError:
+            true_gain = -np.inf
+        gains.append((true_gain, most_gain(takers, standing, owner, integers)))
+        return gains[-1][1]
+
+    monkeypatch.setattr(PriceTakers, "most_gain", compared)
+    Solver().solve(many_units(3, 130), replace(QUICK, gap=0, nodes=1, searches_from=1))
+    true_gains, bounds = np.array(gains).T
+    assert (true_gains <= bounds + 1e-5).all()
+    assert np.isfinite(true_gains).sum() > 10
+    assert (true_gains > 1).any()
+    assert (np.isfinite(bounds) & (bounds < -1)).any()
+
+
+def test_a_large_program_that_starts_from_its_parts_needs_few_iterations_as_a_whole(iterations, monkeypatch):
+    problem = many_units(30, 5000)
+    warm = Solver().solve(problem, QUICK)
+    as_a_whole = iterations[1 + 30]
+    iterations.clear()
+    monkeypatch.setattr(PriceTakers, "starting_basis", lambda _: None)
+    assert Solver().solve(problem, QUICK).bound == pytest.approx(warm.bound, rel=1e-9)
+    assert as_a_whole < iterations[0] / 10
+
+
+def test_a_large_island_which_has_no_prices_without_its_units_is_solved_from_cold():
+    units = {f"diesel{index}": diesel(start_cost=5, fuel_price=0.3 + index / 100) for index in range(30)}
+    problem = problem_of(site_of({"load": load(), **units}, ["demand"]), {"demand": np.full(48, 200)})
+    assert checked_plan(Solver().solve(problem, QUICK)).cost == pytest.approx(2 * 5 + 48 * 100 * (0.3 + 0.31))
 
 
 def test_the_central_scenarios_basis_saves_most_iterations_and_changes_no_optimum(iterations, monkeypatch):

@@ -61,6 +61,23 @@ def test_a_changed_forecast_is_corrected_at_once_and_recommitted_only_where_it_c
     assert (reviewed.commitment_reason, running_hours(reviewed)) == ("pays", [])
 
 
+def test_a_review_leaves_to_the_next_commitment_the_runs_that_come_after_it():
+    loop = diesel_loop()
+    loop.cycle(15)
+    loop.series["price"] = recorded(np.full(96, 0.1))
+    reviewed = loop.cycle(18)
+    assert (reviewed.commitment_reason, running_hours(reviewed)) == ("pays", [41, 43])
+    assert running_hours(loop.cycle(38, due=True)) == []
+
+
+def test_a_review_can_start_a_unit_whose_minimum_run_outlasts_the_next_commitment():
+    loop = diesel_loop(min_up="20h")
+    loop.series["price"] = recorded(np.full(96, 0.1))
+    loop.cycle(10)
+    loop.series["price"] = recorded(np.where(np.arange(96) < 16, 5, 0.1))
+    assert running_hours(loop.cycle(13)) == [13, 33]
+
+
 def test_a_trifling_gain_leaves_the_commitment_alone():
     loop = diesel_loop()
     loop.cycle(10)
