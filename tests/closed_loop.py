@@ -4,6 +4,7 @@ import numpy as np
 
 from gridhelm.adapters.simulator.dynamic_plant import DynamicPlant
 from gridhelm.models.core.setpoints import GridBand, Setpoint
+from gridhelm.models.core.state import Reading
 from gridhelm.scheduler.dispatch.dispatcher import Dispatcher, DispatchState
 from tests.sites import MONDAY, battery, grid, load, site_of
 
@@ -29,14 +30,19 @@ def changes(seconds, first_kw, *later):
     return values_kw
 
 
-def run(site, setpoints=GUARDING, start=MONDAY, **series):
-    """Each asset's power in each second, and under `told` what the store `battery` was told."""
+def run(site, setpoints=GUARDING, start=MONDAY, hidden=None, **series):
+    """Each asset's power in each second, and under `told` what the store `battery` was told.
+
+    `hidden` names a field that an asset's reports lack.
+    """
     plant = DynamicPlant(site, start)
     dispatcher = Dispatcher(site, DispatchState(at=start, states=plant.states), start)
     rows = []
     for second, values in enumerate(zip(*series.values(), strict=True)):
         dispatcher.advance(start + second)
         for name, reading in plant.reports().items():
+            if hidden and name in hidden:
+                reading = Reading(**reading.model_dump(exclude_unset=True, exclude={hidden[name]}))
             dispatcher.monitor.telemetry.receive(name, reading, dispatcher.now)
         for name, lease in dispatcher.issue(setpoints, dispatcher.scan()).items():
             plant.tell(name, lease.setpoint, lease.valid_until)

@@ -77,6 +77,7 @@ class StoreResponse(Response):
         self._rating_kw, self._ramps_kw_per_s = rating_kw, rating_kw / _RAMP_TIMES_S
         self._models = Evidence(prior=_DEAD_S / 4 + _RAMP_TIMES_S[_RAMP] / 12)
         self._gains = {side: Gain(rating_kw, len(_DEAD_S)) for side in (True, False)}  # by whether it discharges
+        self._is_coasting = False
         self._rest(power_kw)
 
     @property
@@ -115,6 +116,7 @@ class StoreResponse(Response):
             self._origins_kw = np.vstack([self._origins_kw[first:], origin_kw])
 
     def report(self, at: float, power_kw: float) -> None:
+        self._is_coasting = False
         paths_kw = self._paths_kw(np.array([self._times[-1], at - 1, at]), np.arange(len(_DEAD_S)))
         gains = np.where(paths_kw > 0, self._gains[True].by_model[:, None], self._gains[False].by_model[:, None])
         expected_kw, change_kw = np.diff((gains * paths_kw)[:, ::2])[:, 0], power_kw - self.last_kw
@@ -128,6 +130,7 @@ class StoreResponse(Response):
     def coast(self, at: float) -> None:
         """While it does not report, the model stands in now and then."""
         if at - self._times[-1] >= MEMORY_S / 6:
+            self._is_coasting = True
             super().report(at, float(self.likeliest_kw(np.array([at]))[0]))
 
     def likeliest_kw(self, times: Floats) -> Floats:
@@ -169,6 +172,8 @@ class StoreResponse(Response):
 
     def _pinned_kw(self, times: Floats, models: Ints) -> Floats:
         """The models' outputs, each corrected by its errors at the reports before and after."""
+        if self._is_coasting:  # one model's stand-in would put the others off for as long as it lasts
+            return self._given_kw(self._paths_kw(times, models))
         reported, count = self._times, len(times)
         after = np.searchsorted(reported, times)
         before, after = np.maximum(after - 1, 0), np.minimum(after, len(reported) - 1)

@@ -43,6 +43,12 @@ def test_a_shortfall_is_made_up_for_while_the_load_is_still_rising():
     assert error_kws(demand_kw, run(site, demand=demand_kw)["battery"]) < 1.4 * least_error_kws(site, demand_kw)
 
 
+def test_a_weak_store_that_reports_no_power_settles_after_the_load_falls():
+    site = works(battery=LAGGING | {"shortfall_pct": 15}, grid={"report_delay": "1s"})
+    demand_kw = changes(115, 60, (25, 165), (51, 210), (72, 135))
+    assert run(site, demand=demand_kw, hidden={"battery": "power_kw"})["grid"][-10:] == pytest.approx(100, abs=2.5)
+
+
 def test_noise_hardly_moves_the_setpoint():
     happened = run(works(battery=LAGGING, grid={"noise_kw": 2}), demand=changes(90, 70, (20, 170)))
     assert np.count_nonzero(np.diff(happened["told"][40:])) <= 6
