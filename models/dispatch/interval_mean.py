@@ -19,9 +19,10 @@ _RESERVE = 0.3
 """Of the stores' power: what is left for a further rise of the load when they can wait no longer."""
 _UNLEARNED_S = 8
 """For delays that no move has shown yet."""
-_MARGIN = 0.004
-"""Of the level. Aiming at it exactly would raise the peak a little in every other interval."""
-_SWING = 2
+_MARGIN, _LEAST_MARGIN_S = 0.001, 0.25
+"""Of an interval's energy at the level, and in seconds of it. Aiming at the level exactly would raise the peak a
+little in every other interval, while a wide margin drains the stores on a long day."""
+_SWING = 2.5
 """Of the load's usual change from one reading to the next: what is allowed for."""
 
 
@@ -111,7 +112,9 @@ class DemandGuard:
             else:  # it has started in mid-interval
                 drawn_kws += observer.imported_kws(now, begins)
             blind_s = observer.period_s + max(observer.lag_s, 0) + lookahead.dead_time_s
-            left_kws = energy_kws - drawn_kws - _MARGIN * own_level_kw * (interval.end - interval.start)
+            left_kws = (
+                energy_kws - drawn_kws - own_level_kw * max(_MARGIN * (interval.end - interval.start), _LEAST_MARGIN_S)
+            )
             reaction_s = blind_s - lookahead.dead_time_s + lookahead.answer_s + _UNLEARNED_S
             budget = Budget(own_level_kw, left_kws, deadline - begins, reaction_s, observer.volatility_kw, blind_s)
             budgets.append(budget if begins < deadline else Budget(own_level_kw, 0, 0))
