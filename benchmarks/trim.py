@@ -6,7 +6,9 @@ import time
 
 import numpy as np
 
-from tests.closed_loop import changes, error_kws, least_error_kws, run, works
+from gridhelm.models.core.setpoints import GridBand, Setpoint
+from tests.closed_loop import LIMIT_KW, changes, error_kws, least_error_kws, run, works
+from tests.sites import MONDAY
 
 SECONDS = 120
 
@@ -22,7 +24,7 @@ def random_load_kw(kind, chance):
     return np.where(seconds < 10, 60, 130 + chance.uniform(40, 75) * (seconds % period > period / 2))
 
 
-def random_site(seed, chance):
+def random_site(seed, chance, connection=None):
     store = {
         "dead_time": f"{chance.randint(1, 5)}s",
         "ramp_kw_per_s": chance.choice([10, 15, 20, 30, 50, 100]),
@@ -34,7 +36,22 @@ def random_site(seed, chance):
         "report_every": f"{chance.choice([1, 1, 2, 5])}s",
         "noise_kw": chance.choice([0, 0, 0.5, 1]),
     }
-    return works(seed=seed, battery=store, grid=meter)
+    return works(connection, seed=seed, battery=store, grid=meter)
+
+
+def first_mean_kw(seed, interval_s):
+    """Of the interval in which a lasting load has the store move for the first time."""
+    chance, lead_s = random.Random(f"mean {seed}"), 10
+    site = random_site(seed, chance, {"demand_charges": {"peak": {"price": 100, "interval": f"{interval_s}s"}}})
+    demand_kw = changes(
+        lead_s + interval_s, 70, (lead_s + chance.randint(0, interval_s // 4), chance.uniform(130, 200))
+    )
+    guarding = {"battery": Setpoint(power_kw=0, band=GridBand(peak_kw=LIMIT_KW))}
+    return run(site, guarding, MONDAY - lead_s, demand=demand_kw)["grid"][lead_s:].mean()
+
+
+def summary(values):
+    return f"mean {np.mean(values):.2f}  p90 {np.quantile(values, 0.9):.2f}  worst {max(values):.2f}"
 
 
 def main(count):
@@ -48,9 +65,13 @@ def main(count):
             ratios.append(
                 error_kws(demand_kw, run(site, demand=demand_kw)["battery"]) / least_error_kws(site, demand_kw)
             )
-        print(f"{kind:10} mean {np.mean(ratios):.2f}  p90 {np.quantile(ratios, 0.9):.2f}  worst {max(ratios):.2f}")
+        print(f"{kind:10} {summary(ratios)}")
+    print(f"The first interval's mean import in kW, at a level of {LIMIT_KW}")
+    for minutes in (1, 15):
+        means_kw = [first_mean_kw(seed, 60 * minutes) for seed in range(count)]
+        print(f"{minutes:2} min     {summary(means_kw)}")
     print(f"{time.process_time() - began:.0f} s of CPU time")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 30)
+    main(int(sys.argv[1]) if sys.argv[1:] else 60)
