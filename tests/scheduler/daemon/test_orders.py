@@ -181,7 +181,7 @@ REFUSED = [
 
 def test_what_cannot_be_done_is_refused_with_its_reason_and_logged(rig_of, caplog):
     rig = rig_of()
-    with caplog.at_level(logging.INFO):
+    with caplog.at_level(logging.INFO, "gridhelm"):
         for asset, payload, reason in REFUSED:
             reply = rig.override(asset, payload)
             assert not reply["accepted"]
