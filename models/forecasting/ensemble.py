@@ -42,10 +42,12 @@ class Ensemble:
         for outlook in self.outlooks:
             if outlook.role.kind is Kind.DEMAND and outlook.role.name in self.replayed:
                 steps, prediction = outlook.predictions[0]
-                unlikeness += prediction.model.unlikeness(prediction, *self.origins)
+                days_back, shifts = self.origins
+                shifts = shifts + prediction.model.clock_shifts(days_back)
+                unlikeness += prediction.model.unlikeness(prediction, days_back, shifts)
                 if prediction.model.is_unaided and steps.all():
                     by_weather = outlook.central - prediction.mean
-                    repeated = prediction.model.repeat(prediction, *self.origins)
+                    repeated = prediction.model.repeat(prediction, days_back, shifts)
                     paths[outlook.role.name] = outlook.bounded(repeated + by_weather)
         weights = self.weights * np.exp(-_SELECTIVITY * unlikeness / max(float(self.weights @ unlikeness), 1e-12))
         return paths, weights / weights.sum()

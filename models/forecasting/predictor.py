@@ -8,6 +8,7 @@ import numpy as np
 from gridhelm.models.core.arrays import Floats, Ints
 from gridhelm.models.core.samples import Samples
 from gridhelm.models.core.spec import DAY, HOUR
+from gridhelm.models.core.timeline import wall_clock
 from gridhelm.models.forecasting.baseline import Baseline
 from gridhelm.models.forecasting.regression import ridge
 from gridhelm.models.forecasting.roles import Kind
@@ -54,7 +55,7 @@ class Predictor:
     def __init__(
         self, kind: Kind, truth: Samples, given: Samples | None, edges: Ints, midnight: int, site: Site
     ) -> None:
-        self._kind, self._edges, self._midnight = kind, edges, midnight
+        self._kind, self._edges, self._midnight, self._zone = kind, edges, midnight, site.zone
         self.is_unaided = given is None
         self._cell = cell = int(edges[1] - edges[0])
         self._per_day = DAY // cell
@@ -134,6 +135,16 @@ class Predictor:
         difference = np.nan_to_num(prediction.situation[0] - (self._base + self._errors)[origins - 1])
         lasting = np.interp((leads[1:] + leads[:-1]) / (2 * self._cell) - 0.5, self._leads, self._persistence)
         return np.asarray(base + errors + difference[:, None] * lasting)
+
+    def clock_shifts(self, days_back: Ints) -> Ints:
+        """The seconds by which each of those days' routine came later than today's, across a change of the clock."""
+        return self._clock_shifts.take(days_back, mode="clip")
+
+    @cached_property
+    def _clock_shifts(self) -> Ints:
+        noons = self._midnight + DAY // 2 - DAY * np.arange(self.days_back[-1] + 1)
+        offsets = wall_clock(noons, self._zone) - noons
+        return np.asarray(offsets[0] - offsets)
 
     def _means_after(self, origins: Ints, leads: Ints) -> Floats:
         """The errors, the baseline and its scale, each as origins × steps."""
