@@ -36,10 +36,9 @@ class Policy:
         return min(max(_SCENARIO_BUDGET // (len(site.assets) * steps), _FEWEST_SCENARIOS), most)
 
 
-def are_worth_weighing(site: Site, timeline: Timeline, scenarios: Scenarios) -> bool:
+def are_worth_weighing(site: Site, timeline: Timeline, ensemble: Scenarios) -> bool:
     """Not where the ensemble is there for the peaks, and all else is a bill in proportion to the import."""
-    ensemble = scenarios.ensemble
-    if ensemble is None or site.control.scenarios or site.control.risk.weight:
+    if site.control.scenarios or site.control.risk.weight:
         return True
     if len(site.grids) > 1 or site.lines or site.switchables:
         return True

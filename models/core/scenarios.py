@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from gridhelm.models.core.arrays import Floats
 
 
@@ -21,10 +19,6 @@ class Scenarios:
     """Series whose forecast source should have covered the first step and did not."""
     ensemble: "Scenarios | None" = None
     """All the paths that these stand for, where they were asked for. Its row 0 is like any other."""
-
-    def central(self) -> "Scenarios":
-        values = {name: rows[:1] for name, rows in self.values.items()}
-        return replace(self, values=values, probabilities=np.ones(1))
 
     def sharing_first_step(self) -> "Scenarios":
         """With the central first step in all, for a device gets one setpoint. What really comes is left to its band."""

@@ -1,6 +1,6 @@
 """A site's scenarios: many joint paths of its series, reduced to a few scenarios."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -50,12 +50,20 @@ class Forecaster:
         method: Method = "learned",
         *,
         keeps_ensemble: bool = False,
+        are_needed: Callable[[Scenarios], bool] = lambda ensemble: True,
     ) -> Scenarios:
         """Exactly `count` rows, the central one included. With None the Davies-Bouldin index chooses.
 
         "paper" takes given forecasts as they are and always draws from the paper's distributions.
+        Where `are_needed` says no to the ensemble that is kept, there is only the central row.
         """
-        ensemble = self.ensemble(series, timeline, now, method)
+        ensemble, kept = self.ensemble(series, timeline, now, method), None
+        if keeps_ensemble:
+            paths, weights = ensemble.like_days()
+            roles = [(outlook.role, outlook.issued) for outlook in ensemble.outlooks]
+            issued = {role.name: role.sign * values for role, values in roles}
+            kept = Scenarios({role.name: role.sign * paths[role.name] for role, _ in roles}, weights, issued)
+            count = count if count == 1 or are_needed(kept) else 1
         reduction = None if count == 1 else self._reduce(ensemble, count and count - 1)
         if reduction is None:
             members, shares = _filled(np.zeros(1, np.int64), np.ones(1), (count or 1) - 1)
@@ -65,12 +73,7 @@ class Forecaster:
             outlook.role.name: self._represent(outlook, ensemble, members, shares)
             for outlook in (ensemble.outlooks if len(members) else ())
         }
-        scenarios = self._collect(ensemble.outlooks, rows, shares, ensemble.first_step())
-        if not keeps_ensemble:
-            return scenarios
-        paths, weights = ensemble.like_days()
-        paths = {outlook.role.name: outlook.role.sign * paths[outlook.role.name] for outlook in ensemble.outlooks}
-        return replace(scenarios, ensemble=Scenarios(paths, weights, scenarios.issued))
+        return replace(self._collect(ensemble.outlooks, rows, shares, ensemble.first_step()), ensemble=kept)
 
     def ensemble(
         self, series: Mapping[str, SeriesData], timeline: Timeline, now: float, method: Method = "learned"

@@ -4,6 +4,7 @@ The daemon, the demo and the backtest all call this. A decision depends on its s
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -129,8 +130,10 @@ class Controller:
     def _scenarios(self, snapshot: Snapshot, timeline: Timeline, count: int | None) -> Scenarios:
         series, now, method = snapshot.series, snapshot.now, self._policy.method
         tries_levels = bool(self._shavers) and self._policy.is_stochastic
-        scenarios = self._forecaster.scenarios(series, timeline, now, count, method, keeps_ensemble=tries_levels)
-        return scenarios if are_worth_weighing(self._site, timeline, scenarios) else scenarios.central()
+        are_needed = partial(are_worth_weighing, self._site, timeline)
+        return self._forecaster.scenarios(
+            series, timeline, now, count, method, keeps_ensemble=tries_levels, are_needed=are_needed
+        )
 
     def _central(self, snapshot: Snapshot, timeline: Timeline) -> Scenarios:
         if self._shavers:
